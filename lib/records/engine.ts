@@ -31,6 +31,7 @@ export interface Engine extends Sessions {
   readonly model: Model
   readonly gates: Gates
   readonly permissions: PermissionChecker | undefined
+  readonly features: FeatureChecker | undefined
   now(): number
   /** Committed data, or what `transaction` sees. */
   access(transaction?: Transaction): SqlAccess
@@ -86,6 +87,7 @@ export const createEngine = (options: RecordCheckerOptions): Engine => {
     model,
     gates,
     permissions,
+    features,
     now: () => {
       if (now === undefined) return Date.now()
       const date = now()

@@ -17,6 +17,7 @@ export interface Gates {
     context: Context,
     gates: readonly Gate[],
     holds?: (requirement: PermissionRequirement) => Promise<boolean>,
+    isEnabled?: (requirement: FeatureRequirement) => Promise<boolean>,
   ) => Promise<string[]>
 }
 
@@ -58,12 +59,15 @@ export const createGates = (permissions?: PermissionChecker, features?: FeatureC
       }
     },
 
-    met: async (context, gates, holds = (requirement) => permissions!.isGranted(context, requirement)) => {
+    met: async (
+      context,
+      gates,
+      holds = (requirement) => permissions!.isGranted(context, requirement),
+      isEnabled = (requirement) => features!.isEnabled(context, requirement),
+    ) => {
       const met: string[] = []
       for (const { op, requirement, key } of gates) {
-        const answer: unknown = await (op === 'permission'
-          ? holds(requirement)
-          : features!.isEnabled(context, requirement))
+        const answer: unknown = await (op === 'permission' ? holds(requirement) : isEnabled(requirement))
         // Under `unless`, taking any other answer for false would grant.
         if (typeof answer !== 'boolean') {
           throw tenantryError('resolver-failed', `The ${op} ${describeRequirement(requirement)} gave no boolean.`)

@@ -4,7 +4,7 @@ import type { Store } from '../store/store.js'
 import type { RecordChecker } from './checker.js'
 import { engineOn } from './engine.js'
 import { isStorable } from './ids.js'
-import { restrictingRelations } from './rules/restrictions.js'
+import { createShareRules } from './share-rules.js'
 import { deleteShares, sharedRelations } from './shares.js'
 
 export type DropMemberShares = (
@@ -17,14 +17,12 @@ export type DropMemberShares = (
  * `user` is a factory's name.
  */
 export const memberShareDropper = (records: RecordChecker, store: Store, user: string): DropMemberShares => {
-  const { model } = engineOn(records, store, user)
-  const kept = new Set(restrictingRelations(model).map(({ action }) => action))
+  const rules = createShareRules(engineOn(records, store, user))
   return async (scope, { tenantId, userId }) => {
-    // Without the types, there is no telling which shares restrict.
-    if (model.types.size === 0 || scope.sql!.formatVersion < 2 || !isStorable(userId)) return
+    if (records.types.length === 0 || scope.sql!.formatVersion < 2 || !isStorable(userId)) return
     const own = { kind: 'user', subject: userId }
     for (const { type, relation } of await sharedRelations(scope.sql!, tenantId, own)) {
-      if (!kept.has(`${type}:${relation}`)) await deleteShares(scope, tenantId, { ...own, type, relation })
+      if (!rules.restricts(type, relation)) await deleteShares(scope, tenantId, { ...own, type, relation })
     }
   }
 }

@@ -7,7 +7,6 @@ import type { SqlAccess, WriteScope } from '../store/scope.js'
 import { rawQuery } from '../store/sql/database.js'
 import { encodeTenant } from '../store/sql/ids.js'
 import { backendOf, type Store } from '../store/store.js'
-import { dialectOf, textOf } from './session.js'
 import { type ShareSubject, type StoredSubject, subjectOf } from './subjects.js'
 
 export interface Share<Type extends string = string> {
@@ -33,6 +32,9 @@ export type Selection = Partial<ShareKey>
 const keyColumns = ['type', 'record', 'relation', 'kind', 'subject'] as const
 const columns = [...keyColumns, 'until'].join(', ')
 
+const withPlaceholders = (access: SqlAccess, text: string): string =>
+  access.dialect.name === 'sqlite' ? text : text.split('?').reduce((done, part, at) => `${done}$${at}${part}`)
+
 /** `text` has a `?` for each value, and `%s` for the table. */
 const statement = <Row>(
   access: SqlAccess,
@@ -40,7 +42,7 @@ const statement = <Row>(
   values: readonly unknown[],
 ): ReturnType<typeof rawQuery<Row>> =>
   rawQuery(
-    textOf(dialectOf(access), text.split('?')).replaceAll('%s', () => access.table('tenantry_shares')),
+    withPlaceholders(access, text).replaceAll('%s', () => access.table('tenantry_shares')),
     values,
   )
 
