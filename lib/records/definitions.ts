@@ -33,6 +33,18 @@ export interface RecordTable {
   readonly tenant: string | null
 }
 
+/** A table of the application's whose rows each join one record to one subject. */
+export interface JoinTable {
+  readonly schema?: string
+  readonly name: string
+  /** It may be left out only where a key makes each id that the table joins unique across tenants. */
+  readonly tenant?: string
+  /** The column that holds the record's id. */
+  readonly record: string
+  /** The column that holds the id of the user, the client or the linked record. */
+  readonly subject: string
+}
+
 /** `Relation` is the union of the relations' names. */
 export interface RecordType<Name extends string = string, Relation extends string = string> {
   readonly name: Name
@@ -46,6 +58,21 @@ export interface RecordType<Name extends string = string, Relation extends strin
 export type RecordAction<Type extends RecordType> = Type extends RecordType
   ? `${Type['name']}:${keyof Type['relations'] & string}`
   : never
+
+/** The rules directly inside a rule. */
+export const innerRules = (rule: RecordRule): readonly RecordRule[] => {
+  if (typeof rule === 'string') return []
+  return 'anyOf' in rule ? rule.anyOf : 'allOf' in rule ? rule.allOf : 'allow' in rule ? [rule.allow, rule.unless] : []
+}
+
+/** A rule and all that stand inside it. */
+export const rulesIn = (rule: RecordRule): RecordRule[] => [rule, ...innerRules(rule).flatMap(rulesIn)]
+
+/** The join table of each `through` rule of a type. Two rules may name the same table. */
+export const joinTablesOf = ({ relations }: RecordType): JoinTable[] =>
+  Object.values(relations)
+    .flatMap(rulesIn)
+    .flatMap((rule) => (typeof rule !== 'string' && 'through' in rule ? [rule.through as JoinTable] : []))
 
 const callerKinds = ['user', 'client', 'role', 'everyone'] as const
 

@@ -1,7 +1,7 @@
 import { show, tenantryError } from '../../core/errors.js'
 import { checkDefinition } from '../../core/options.js'
 import { didYouMean } from '../../core/suggest.js'
-import { type ColumnValue, isCallerKind, type RecordRule, type RecordType } from '../definitions.js'
+import { type ColumnValue, innerRules, isCallerKind, type RecordRule, type RecordType } from '../definitions.js'
 import type { Gates } from '../gates.js'
 import { recordLimits } from '../limits.js'
 import {
@@ -19,12 +19,6 @@ interface Link {
   readonly relation: string
   readonly type: CompiledType
   readonly column?: string
-}
-
-/** The rules directly inside a rule. */
-export const innerRules = (rule: RecordRule): readonly RecordRule[] => {
-  if (typeof rule === 'string') return []
-  return 'anyOf' in rule ? rule.anyOf : 'allOf' in rule ? rule.allOf : 'allow' in rule ? [rule.allow, rule.unless] : []
 }
 
 export const tooLarge = (action: string): string =>

@@ -1,10 +1,10 @@
 import { show, tenantryError } from '../../core/errors.js'
 import { checkDefinition, isRecord } from '../../core/options.js'
 import { didYouMean } from '../../core/suggest.js'
-import { type RecordRule, type RecordType, recordType } from '../definitions.js'
+import { type RecordType, recordType, rulesIn } from '../definitions.js'
 import type { Gates } from '../gates.js'
 import { recordLimits } from '../limits.js'
-import { expand, innerRules, negativeCycle, tooLarge } from './expand.js'
+import { expand, negativeCycle, tooLarge } from './expand.js'
 import { toLookUp } from './recursion.js'
 import {
   type CompiledType,
@@ -28,9 +28,6 @@ export interface Model {
 }
 
 type Draft = { -readonly [Key in keyof Relation]: Relation[Key] }
-
-/** A rule and all that stand inside it. */
-export const rulesIn = (rule: RecordRule): RecordRule[] => [rule, ...innerRules(rule).flatMap(rulesIn)]
 
 export const hopsOf = (relation: Relation): Hop[] => leavesOf(relation.term).filter(isHop)
 
