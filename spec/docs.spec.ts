@@ -28,7 +28,7 @@ const anchorsOf = (page) =>
   )
 
 describe('the docs', () => {
-  it('hold code that compiles under strict tsc', () => {
+  it('hold code that compiles under strict tsc @slow', () => {
     // The guide's blocks import each other, so spec/examples/guide.spec.ts compiles them together.
     const programs = blocks.filter(
       ({ language, place }) => ['ts', 'js'].includes(language) && !place.startsWith('docs/guide.md'),

@@ -4,7 +4,7 @@ import { expect } from 'chai'
 import { typeErrors } from './support/compile.js'
 
 describe('types', () => {
-  it('accept right programs, and refuse each line that spec/types marks as wrong', () => {
+  it('accept right programs, and refuse each line that spec/types marks as wrong @slow', () => {
     const folder = join(import.meta.dirname, 'types')
     const files = readdirSync(folder).map((name) => join(folder, name))
     expect(files).not.to.have.length(0)

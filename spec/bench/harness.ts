@@ -1,24 +1,22 @@
-/** A figure's median over the rounds of one run, with the middle half of the rounds around it. */
+import { type Bound, record } from './lines.js'
+
+/** A figure's median over the rounds of one run. */
 export interface Figure {
   median: number
-  low: number
-  high: number
   samples: number[]
 }
 
 export const quantile = (samples: number[], q: number) =>
   samples.toSorted((a, b) => a - b)[Math.min(samples.length - 1, Math.floor(samples.length * q))]
 
-export const figureOf = (samples: number[]): Figure => ({
-  median: quantile(samples, 0.5),
-  low: quantile(samples, 0.25),
-  high: quantile(samples, 0.75),
-  samples,
-})
+export const figureOf = (samples: number[]): Figure => ({ median: quantile(samples, 0.5), samples })
+
+/** A figure is the median of several runs, so a run's rounds may end once they are this many and took this long. */
+const enough = { rounds: 5, ms: 3000 }
 
 /**
  * Takes one sample from each contender in every round, starting each round with the next contender, so that a
- * machine's drift falls on all alike. The first `warmUp` rounds are thrown away.
+ * machine's drift falls on all alike. The first `warmUp` rounds are thrown away, and at most `rounds` follow.
  */
 export const interleave = async (
   contenders: Record<string, () => number | Promise<number>>,
@@ -26,7 +24,10 @@ export const interleave = async (
 ): Promise<Record<string, Figure>> => {
   const names = Object.keys(contenders)
   const samples = Object.fromEntries(names.map((name) => [name, [] as number[]]))
+  let started = performance.now()
   for (let round = -warmUp; round < rounds; round++) {
+    if (round === 0) started = performance.now()
+    if (round >= enough.rounds && performance.now() - started > enough.ms) break
     for (let turn = 0; turn < names.length; turn++) {
       const name = names[(turn + round + warmUp) % names.length]
       // Lets timers run between samples, as they do in a server.
@@ -46,31 +47,18 @@ export const timed = (operations: number, work: () => unknown) => async () => {
 }
 
 /** `a / b`, taken round by round. */
-export const ratio = (a: Figure, b: Figure) => figureOf(a.samples.map((sample, round) => sample / b.samples[round]))
-
-const digits = (value: number) => Number(value.toPrecision(3)).toLocaleString('en', { maximumFractionDigits: 6 })
-
-const spread = ({ median, low, high }: Figure, unit: string) =>
-  `${digits(median)}${unit} (${digits(low)} to ${digits(high)})`
+export const ratio = (a: Figure, b: Figure) =>
+  figureOf(a.samples.slice(0, b.samples.length).map((sample, round) => sample / b.samples[round]))
 
 export const report = (title: string, figures: Record<string, Figure>, unit = 'ns') => {
   console.log(`\n${title}`)
   const width = Math.max(...Object.keys(figures).map((name) => name.length))
-  for (const [name, figure] of Object.entries(figures)) {
-    console.log(`  ${name.padEnd(width)}  ${spread(figure, ` ${unit}`)}`)
-  }
+  for (const [name, { median }] of Object.entries(figures)) record({ text: name.padEnd(width), value: median, unit })
 }
 
 /** Prints a figure beside its goal. A miss is reported and does not fail the run; a wrong answer does. */
-export const goal = (label: string, figure: Figure | number, bound: { atLeast: number } | { atMost: number }) => {
-  const value = typeof figure === 'number' ? figure : figure.median
-  const [met, words] =
-    'atLeast' in bound
-      ? [value >= bound.atLeast, `at least ${digits(bound.atLeast)}`]
-      : [value <= bound.atMost, `at most ${digits(bound.atMost)}`]
-  const shown = typeof figure === 'number' ? digits(figure) : spread(figure, '')
-  console.log(`  ${met ? 'met' : 'MISSED'}: ${label} is ${shown}; the goal is ${words}`)
-}
+export const goal = (label: string, figure: Figure | number, bound: Bound) =>
+  record({ text: label, value: typeof figure === 'number' ? figure : figure.median, bound })
 
 /** Bytes on the heap and in buffers, once garbage is collected. It needs `--expose-gc`, which `main.ts` passes. */
 export const liveBytes = async () => {

@@ -200,7 +200,7 @@ describe('tenantry generate-proxy', function () {
       )
     })
 
-    it('passes strict tsc, and has no any', () => {
+    it('passes strict tsc, and has no any @slow', () => {
       const paths = [odd, foreign, shared].flatMap(({ files, out }) => files().map((name) => join(out, name)))
       expect(typeErrors(paths)).to.deep.equal([])
       for (const path of paths) expect(readFileSync(path, 'utf8')).to.not.match(/\bany\b|^[ */]*@ts-nocheck/m)

@@ -66,7 +66,7 @@ describe('Random codecs and values', function () {
     expect(await new Validator().validate(documentOf(contract))).to.deep.equal({ valid: true })
   })
 
-  it('give code that passes strict tsc', () => {
+  it('give code that passes strict tsc @slow', () => {
     expect(typeErrors([file])).to.deep.equal([])
   })
 })

@@ -25,7 +25,7 @@ describe('docs/guide.md', function () {
     expect(install.code.split(/\s/)).to.include.members(['./tenantry.tgz', 'tsx', ...peers, ...imported])
   })
 
-  it('compiles under strict tsc', () => {
+  it('compiles under strict tsc @slow', () => {
     const files = new Map()
     for (const { file, code } of steps.filter((step) => step.file))
       files.set(join(checkout, file), (files.get(join(checkout, file)) ?? '') + code)

@@ -57,7 +57,7 @@ describe('examples/two-services', function () {
     expect(code, output).to.equal(0)
   })
 
-  it('has a valid document, through which openapi-typescript and openapi-fetch call it', async () => {
+  it('has a valid document, through which openapi-typescript and openapi-fetch call it @slow', async () => {
     const { body: document } = await request(printed.CATALOGUE).get('/openapi.json')
     expect(await new Validator().validate(structuredClone(document))).to.deep.equal({ valid: true })
     const folder = project()

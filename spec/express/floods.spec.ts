@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { expect } from 'chai'
 
-describe('requestContext under floods', () => {
+describe('requestContext under floods @slow', () => {
   it('keeps nothing for made-up tokens, tenants and cultures, and a bounded number of real tokens', async () => {
     const args = ['--import=tsx', '--expose-gc', join(import.meta.dirname, 'flood.ts')]
     const results = JSON.parse((await promisify(execFile)(process.execPath, args)).stdout)

@@ -18,7 +18,7 @@ const tokenOf = (caller, claims?) => {
   return signer.sign({ tenantId: caller === 'ops' ? null : 'acme', userId: caller, claims })
 }
 
-describe('The worst requests inside the limits, to a server with a heap of 256 MB', function () {
+describe('The worst requests inside the limits, to a server with a heap of 256 MB @slow', function () {
   this.timeout(300_000)
   let folder, links, server, ended, port
 

@@ -254,7 +254,7 @@ describe("other tools' documents", function () {
     })
   }
 
-  it('give code that passes strict tsc', async () => {
+  it('give code that passes strict tsc @slow', async () => {
     await generate(fixture('multipart.json'))
     expect(typeErrors(generated)).to.eql([])
   })

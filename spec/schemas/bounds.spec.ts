@@ -10,7 +10,7 @@ import { decode } from '../../lib/core/decoding.js'
 import { sampleOf } from '../support/codec-samples.js'
 
 describe('the bounds of decoding', () => {
-  it('refuse the worst values of settings and bodies briefly, under a heap of 256 MB', async () => {
+  it('refuse the worst values of settings and bodies briefly, under a heap of 256 MB @slow', async () => {
     const args = ['--import=tsx', '--max-old-space-size=256', join(import.meta.dirname, 'worst-values.ts')]
     const { stdout } = await promisify(execFile)(process.execPath, args)
     const answers = stdout

@@ -3,7 +3,8 @@ import { once } from 'node:events'
 import { chmodSync, existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { delimiter, join } from 'node:path'
-import { account, freePort, password } from './postgres.js'
+import { account, password } from './postgres.js'
+import { freePort } from './program.js'
 
 /** The program, or `undefined` where it is not installed. */
 export const pgbouncer = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin']
