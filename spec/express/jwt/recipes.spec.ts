@@ -4,6 +4,7 @@ import { expect } from 'chai'
 import { transformSync } from 'esbuild'
 import express from 'express'
 import request from 'supertest'
+import { createRoleDirectory, memoryStore } from 'tenantry'
 import * as tenantryExpress from 'tenantry/express'
 import { rejects } from '../../support/errors.js'
 import { serving } from '../../support/guarded-app.js'
@@ -28,6 +29,14 @@ const sent = (token) => ({ headers: { authorization: `Bearer ${token}` } })
 const callerIn = async (identifying) => {
   const { tenantId, principal } = await identifying
   return [tenantId, principal.userId, principal.clientId, principal.roles]
+}
+
+/** The places where issuers list roles that belong to no one tenant. No recipe may read them. */
+const rolesForAllTenants = {
+  roles: ['admin'],
+  realm_access: { roles: ['admin'] },
+  resource_access: { 'shop-api': { roles: ['admin'] } },
+  'cognito:groups': ['admin'],
 }
 
 // These six cannot run here, so their tokens are written after each one's reference.
@@ -59,7 +68,8 @@ describe("the manual's recipe for", () => {
     })
     published.set(`/${keysAt}`, { keys: [{ ...publicKey.export({ format: 'jwk' }), kid: 'k1', use: 'sig', ...key }] })
     const authenticate = recipesWith((host) => `${url}/${host}`)[recipe]
-    return (claims) => callerIn(authenticate(sent(signToken(privateKey, { alg, kid: 'k1' }, { iss, ...claims }))))
+    const sign = (claims) => signToken(privateKey, { alg, kid: 'k1' }, { iss, ...claims })
+    return Object.assign((claims) => callerIn(authenticate(sent(sign(claims)))), { authenticate, sign })
   }
 
   it('Keycloak reads an organization from a list or a map, and knows a service account', async () => {
@@ -68,16 +78,34 @@ describe("the manual's recipe for", () => {
       'id.example.com/realms/shop',
       'id.example.com/realms/shop/protocol/openid-connect/certs',
     )
-    const user = { sub: 'f3a1', azp: 'web', aud: ['shop-api', 'account'], realm_access: { roles: ['editor'] } }
+    const user = { sub: 'f3a1', azp: 'web', aud: ['shop-api', 'account'], ...rolesForAllTenants }
     for (const organization of [['acme'], { acme: { id: '42' } }, [{ acme: {} }], 'acme']) {
-      expect(await ask({ ...user, organization })).to.eql(['acme', 'f3a1', 'web', ['editor']])
+      expect(await ask({ ...user, organization })).to.eql(['acme', 'f3a1', 'web', []])
     }
     for (const organization of [undefined, null, [], ['acme', 'globex'], { acme: {}, globex: {} }]) {
-      expect(await ask({ ...user, organization })).to.eql([undefined, 'f3a1', 'web', ['editor']])
+      expect(await ask({ ...user, organization })).to.eql([undefined, 'f3a1', 'web', []])
     }
     const service = { sub: '9c2e', aud: 'shop-api', azp: 'billing', client_id: 'billing', organization: ['acme'] }
     expect(await ask(service)).to.eql(['acme', undefined, 'billing', []])
     await rejects(ask({ ...user, aud: 'web' }), 'invalid-token', 'audience')
+  })
+
+  it('Keycloak with stored roles makes an admin of one organization no admin of another', async () => {
+    const { authenticate, sign } = issuing('keycloak', 'id.example.com/realms/shop', 'id.example.com/certs')
+    const roleDirectory = createRoleDirectory({ store: memoryStore() })
+    await roleDirectory.assign({ tenantId: 'acme', userId: 'u1' }, 'admin')
+    const shop = await serve((app) =>
+      app
+        .use(tenantryExpress.requestContext({ authenticate, roleDirectory }))
+        .use((req, res) => res.json(tenantryExpress.contextOf(req).principal.roles)),
+    )
+    for (const [organization, roles] of [
+      ['acme', ['admin']],
+      ['globex', []],
+    ]) {
+      const token = sign({ sub: 'u1', aud: 'shop-api', organization: [organization], ...rolesForAllTenants })
+      await request(shop.url).get('/').auth(token, { type: 'bearer' }).expect(200, roles)
+    }
   })
 
   it('Auth0 tells a machine from a user', async () => {
@@ -118,31 +146,38 @@ describe("the manual's recipe for", () => {
       token_use: 'access',
       client_id: 'your-client-id',
       tenant_id: 'acme',
-      'cognito:groups': ['editor'],
+      ...rolesForAllTenants,
     }
-    expect(await ask(user)).to.eql(['acme', 'u1', 'your-client-id', ['editor']])
+    expect(await ask(user)).to.eql(['acme', 'u1', 'your-client-id', []])
     for (const change of [{ client_id: 'other' }, { token_use: 'id', aud: 'your-client-id' }]) {
       await rejects(ask({ ...user, ...change }), 'invalid-token', 'audience')
     }
   })
 
-  it('Clerk goes by the origin, and refuses a pending session', async () => {
+  it('Clerk goes by the origin where there is one, and refuses a pending session', async () => {
     const ask = issuing('clerk', 'clerk.example.com', 'clerk.example.com/.well-known/jwks.json')
     const user = {
       v: 2,
       sub: 'user_1',
       azp: `${url}/shop.example.com`,
+      sid: 'sess_1',
       sts: 'active',
       o: { id: 'org_1', rol: 'admin' },
     }
     expect(await ask(user)).to.eql(['org_1', 'user_1', undefined, ['admin']])
     expect(await ask({ ...user, o: undefined })).to.eql([undefined, 'user_1', undefined, []])
-    for (const change of [{ azp: 'https://other.example.com' }, { azp: undefined }, { sts: 'pending' }]) {
+    expect(await ask({ ...user, azp: undefined })).to.eql(['org_1', 'user_1', undefined, ['admin']])
+    for (const change of [
+      { azp: 'https://other.example.com' },
+      { azp: undefined, sid: undefined },
+      { azp: undefined, sts: 'pending' },
+      { sts: 'pending' },
+    ]) {
       await rejects(ask({ ...user, ...change }), 'invalid-token', 'audience')
     }
   })
 
-  it('Supabase believes only app_metadata', async () => {
+  it('Supabase believes only app_metadata, and refuses an anonymous sign-in', async () => {
     const ask = issuing(
       'supabase',
       'example.supabase.co/auth/v1',
@@ -150,10 +185,17 @@ describe("the manual's recipe for", () => {
       { alg: 'ES256', key: { key_ops: ['verify'], ext: true } },
     )
     const metadata = { tenant_id: 'acme', roles: ['editor'] }
-    const user = { sub: 'u1', aud: 'authenticated', role: 'authenticated' }
-    expect(await ask({ ...user, app_metadata: metadata })).to.eql(['acme', 'u1', undefined, ['editor']])
-    expect(await ask({ ...user, user_metadata: metadata })).to.eql([undefined, 'u1', undefined, []])
-    await rejects(ask({ ...user, aud: 'anon' }), 'invalid-token', 'audience')
+    const user = { sub: 'u1', aud: 'authenticated', role: 'authenticated', is_anonymous: false, ...rolesForAllTenants }
+    expect(await ask({ ...user, app_metadata: metadata })).to.eql(['acme', 'u1', undefined, []])
+    expect(await ask({ ...user, aud: ['authenticated'], user_metadata: metadata })).to.eql([
+      undefined,
+      'u1',
+      undefined,
+      [],
+    ])
+    for (const change of [{ aud: 'anon' }, { is_anonymous: true }, { is_anonymous: true, client_id: 'app' }]) {
+      await rejects(ask({ ...user, app_metadata: metadata, ...change }), 'invalid-token', 'audience')
+    }
   })
 })
 
