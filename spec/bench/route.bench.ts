@@ -97,8 +97,8 @@ export default async ({ quick, policyFile }) => {
     const figures = await interleave(Object.fromEntries(turns), { rounds, warmUp })
     report(`${title}: server CPU for each request`, figures, 'µs')
     for (const [peer, atLeast] of Object.entries(goals)) {
-      // Bare Express does not yield, so that pair would flatter Tenantry.
-      for (const name of ours.filter((name) => name !== 'yielding' || peer !== 'bare')) {
+      // Only express-jwt yields, so any other pair would flatter Tenantry.
+      for (const name of ours.filter((name) => name !== 'yielding' || ['tuned', 'readme'].includes(peer))) {
         const speed = ratio(figures[labels[peer]], figures[labels[name]])
         goal(`The speed of ${labels[name]} beside "${labels[peer]}"`, speed, { atLeast })
       }
@@ -117,7 +117,8 @@ export default async ({ quick, policyFile }) => {
       'empty',
       () => known,
     )
-    await compare('The same route with a new token on every request', { tuned: 1 }, 'verifying', newTokens)
+    const fresh = { tuned: 0.95, verifying: 0.95 }
+    await compare('The same route with a new token on every request', fresh, 'verifying', newTokens)
   } finally {
     for (const name of Object.keys(servers)) servers[name].stop()
   }

@@ -50,6 +50,33 @@ describe('jwtBearer', () => {
     }
   })
 
+  it("takes jsonwebtoken's tokens in every algorithm, and none with a character changed, added or removed", async () => {
+    const curves = { 256: 'P-256', 384: 'P-384', 512: 'P-521' }
+    for (const [bits, namedCurve] of Object.entries(curves)) {
+      const pairs = { HS: undefined, RS: rsa, PS: rsa, ES: generateKeyPairSync('ec', { namedCurve }) }
+      for (const [family, pair] of Object.entries(pairs)) {
+        const algorithms = [family + bits]
+        const authenticate = jwtBearer({
+          ...(pair ? { publicKey: pair.publicKey } : { secret }),
+          algorithms,
+          tenantClaim: 'tenant_id',
+        })
+        const good = jwt.sign({ sub: 'ü1', tenant_id: 'acme' }, pair?.privateKey ?? secret, {
+          algorithm: algorithms[0],
+          expiresIn: 3600,
+        })
+        expect((await authenticate(sent(good))).principal.claims).to.eql(jwt.decode(good))
+        const [signed, signature] = [good.replace(/\.[^.]+$/, ''), good.split('.')[2]]
+        const damaged = [`${good}.${signature}`, `${signed}..${signature}`, `${signed}.e30.${signature}`, `${good}\n`]
+        for (let at = good.length - 1; at >= 0; at -= 23) {
+          const [before, after] = [good.slice(0, at), good.slice(at + 1)]
+          damaged.push(before + (good[at] === 'A' ? 'B' : 'A') + after, `${before}=${good[at]}${after}`, before + after)
+        }
+        for (const token of damaged) await rejects(authenticate(sent(token)), 'invalid-token')
+      }
+    }
+  })
+
   it('refuses a token that is malformed, altered, unsigned or signed in another way', async () => {
     const authenticate = jwtBearer(options)
     const good = signer.sign({ tenantId: 'acme' })
@@ -179,6 +206,16 @@ describe('jwtBearer', () => {
     expect(await authenticate(request))
       .to.eql(first)
       .and.not.equal(first)
+  })
+
+  it('keeps the tokens that come again through a flood of tokens that are used once', async () => {
+    const [authenticate, early, late] = [jwtBearer(options), tokenWith({ jti: 'early' }), tokenWith({ jti: 'late' })]
+    const first = await authenticate(early)
+    for (let jti = 0; jti < 11_500; jti++) await authenticate(tokenWith({ jti }))
+    expect(await authenticate(early)).to.equal(first)
+    const [once, twice, thrice] = [await authenticate(late), await authenticate(late), await authenticate(late)]
+    expect(twice).to.eql(once).and.not.equal(once)
+    expect(thrice).to.equal(twice)
   })
 
   it('counts what claims take in memory, and not only their text', async () => {
