@@ -45,6 +45,16 @@ export interface Lock {
 /** What an open transaction offers beside its statements. */
 export interface TransactionControl {
   lock(locks: readonly Lock[]): Promise<void>
+  /**
+   * Runs `work` in a savepoint. If it rejects, or a statement inside it failed, all that it did is rolled back, and
+   * this rejects. The transaction can then go on.
+   */
+  nested<A>(work: () => Promise<A>): Promise<A>
+  /**
+   * Calls `undo` if the transaction is rolled back to a savepoint that exists now, whoever made it. The latest is called
+   * first. The rollback of the whole transaction calls none.
+   */
+  onRollback(undo: () => void): void
   readonly driver: DriverAccess
 }
 
@@ -96,6 +106,8 @@ export interface Database {
   /** Says which database this is, for messages. */
   readonly label: string
   readonly pollMs: number
+  /** The longest wait for a connection, a lock or a statement. */
+  readonly timeoutMs: number
   /** Finds the schema that holds the store's tables, or `undefined` before they are made. */
   locate(run: Run): Promise<string | undefined>
   /** Makes the tables that this transaction creates go into the right schema. `found` is the result of `locate`. */

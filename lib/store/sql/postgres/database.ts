@@ -79,6 +79,7 @@ export const postgresDatabase = (source: PostgresSource): Database => {
     dialect: postgresDialect,
     label: 'The PostgreSQL database',
     pollMs: 250,
+    timeoutMs,
     ...locationOf(schema, connections.pool.options),
     read,
     change,

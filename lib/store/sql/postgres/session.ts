@@ -101,6 +101,8 @@ export interface Session {
   fail(error: unknown): void
   /** Throws unless statements can still be sent. */
   checkUsable(): void
+  /** Sends a rollback to a savepoint, after which statements can be sent again. */
+  recover(statements: string): Promise<void>
   /** It never fails: a connection that cannot roll back is closed, which rolls back as well. */
   rollBack(): Promise<void>
   /** Ends the session, and says whether its connection answered everything and can serve another. */
@@ -168,6 +170,12 @@ export const createSession = (client: pg.Client, timeoutMs: number, budget = ():
     query: async (text, values) => [await send(() => client.query(text, [...values]))].flat().at(-1)?.rows ?? [],
     fail,
     checkUsable,
+    recover: (text) =>
+      inTurn(async () => {
+        if (ended || broken) checkUsable()
+        await ask(() => client.query(text))
+        failure = undefined
+      }),
     rollBack: () =>
       inTurn(async () => {
         failure ??= transactionEnded()

@@ -6,6 +6,7 @@ import { transactionEnded } from '../../transaction.js'
 import { forgottenTransaction } from '../../write-lock.js'
 import type { Lock, Run, TransactionControl } from '../database.js'
 import { checkStatement, lend } from '../lending.js'
+import { createSavepoints } from '../savepoints.js'
 import { codeOf, type Session } from './session.js'
 
 const lockNumberOf = ({ on }: Lock): string =>
@@ -105,8 +106,16 @@ export const completeTransaction = async <A>(
     if (locks.length > 0) await explained(session.execute(lockStatements(locks).join('; ')))
   }
 
+  const savepoints = createSavepoints({
+    execute: (text) => (ended ? Promise.reject(transactionEnded()) : explained(session.execute(text))),
+    recover: (text) => (ended ? Promise.reject(transactionEnded()) : session.recover(text)),
+    fail: session.fail,
+  })
+
   try {
-    const result = await work((query) => explained(session.run(query)), { lock, driver }).finally(() => (ended = true))
+    const result = await work((query) => explained(session.run(query)), { lock, driver, ...savepoints }).finally(
+      () => (ended = true),
+    )
     // A plain commit reports no error for a transaction that has failed or ended. A savepoint does.
     await explained(session.execute(usedByApplication ? 'savepoint tenantry; commit' : 'commit'))
     return result

@@ -4,6 +4,7 @@ import type { DriverAccess } from '../../engine.js'
 import { rolledBack, transactionEnded } from '../../transaction.js'
 import type { Run, TransactionControl } from '../database.js'
 import { checkStatement, lend } from '../lending.js'
+import { createSavepoints } from '../savepoints.js'
 import { type Connection, withBuffers } from './connection.js'
 
 /** libsql ends the process when it is given some other values, such as a boolean. */
@@ -63,9 +64,18 @@ export const completeTransaction = async <A>(
       })),
   }
 
+  const savepoints = createSavepoints({
+    execute: (text) => step(() => writer.execute(text)),
+    recover: (text) => {
+      if (writer.inTransaction()) failure = undefined
+      step(() => writer.execute(text))
+    },
+    fail: (error) => void (failure ??= rolledBack(error)),
+  })
+
   try {
     // The one writer holds every lock already.
-    const result = await work(run, { lock: async () => undefined, driver })
+    const result = await work(run, { lock: async () => undefined, driver, ...savepoints })
     step(() => writer.execute('commit'))
     return result
   } finally {
