@@ -8,6 +8,7 @@ import { createLinkTokens, type LinkGrant, type LinkTokens } from './link-tokens
 import { checkBlobName } from './names.js'
 import { asking } from './outflow.js'
 import { checkPresentation, dispositionOf, type Presentation } from './presentation.js'
+import type { BlobProvider } from './provider.js'
 
 export interface LinkOptions {
   /** Where `blobLinks` is mounted: a whole URL, or a path such as `/files`. */
@@ -22,6 +23,7 @@ export interface BlobLink {
   readonly method: 'GET' | 'PUT'
   /** The request must carry these. A download needs none. */
   readonly headers: Readonly<Record<string, string>>
+  /** Earlier than was asked if the service's credentials end sooner and the store has no route for links. */
   readonly expiresAt: Date
 }
 
@@ -69,6 +71,22 @@ export const linksOf = (view: View, route: LinkRoute | undefined, now: Clock): L
     )
   }
 
+  /** The service's own link, which `sign` makes, or `undefined` if the route must serve. */
+  const ownLink = (
+    provider: BlobProvider,
+    method: BlobLink['method'],
+    wanted: Date,
+    sign: (expiresAt: Date) => Promise<Pick<BlobLink, 'url' | 'headers'> | undefined>,
+  ): Promise<BlobLink | undefined> =>
+    asking(provider, async () => {
+      const latest = await provider.linksLastUntil?.()
+      const endsSooner = latest !== undefined && latest < wanted
+      if (endsSooner && route !== undefined) return undefined
+      const expiresAt = endsSooner ? latest : wanted
+      const signed = await sign(expiresAt)
+      return signed && { url: signed.url, method, headers: signed.headers, expiresAt }
+    })
+
   return {
     downloadLink: async (name, options = {}) => {
       checkKeys(options, ['expiresIn', 'disposition', 'filename'], 'downloadLink', 'invalid-value')
@@ -77,9 +95,12 @@ export const linksOf = (view: View, route: LinkRoute | undefined, now: Clock): L
       const terms = { disposition: options.disposition ?? 'attachment', filename: options.filename }
       const expiresAt = new Date(target.expires * 1000)
       const { provider, place } = await view.locate()
-      const link = { expiresAt, contentDisposition: dispositionOf(name, terms) }
-      const own = await asking(provider, async () => provider.downloadLink?.(place + name, link))
-      return { url: own ?? routed({ ...target, method: 'GET', terms }), method: 'GET', headers: {}, expiresAt }
+      const contentDisposition = dispositionOf(name, terms)
+      const own = await ownLink(provider, 'GET', expiresAt, async (expiresAt) => {
+        const url = await provider.downloadLink?.(place + name, { expiresAt, contentDisposition })
+        return typeof url === 'string' ? { url, headers: {} } : undefined
+      })
+      return own ?? { url: routed({ ...target, method: 'GET', terms }), method: 'GET', headers: {}, expiresAt }
     },
 
     uploadLink: async (name, options = {}) => {
@@ -93,9 +114,11 @@ export const linksOf = (view: View, route: LinkRoute | undefined, now: Clock): L
       // What goes straight to the service could not be counted.
       const own = meter
         ? undefined
-        : await asking(provider, async () => provider.uploadLink?.(key, { ...terms, expiresAt }))
-      const url = own?.url ?? routed({ ...target, method: 'PUT', terms })
-      return { url, method: 'PUT', headers: own?.headers ?? { 'Content-Type': contentType }, expiresAt }
+        : await ownLink(provider, 'PUT', expiresAt, async (expiresAt) =>
+            provider.uploadLink?.(key, { ...terms, expiresAt }),
+          )
+      const headers = { 'Content-Type': contentType }
+      return own ?? { url: routed({ ...target, method: 'PUT', terms }), method: 'PUT', headers, expiresAt }
     },
   }
 }

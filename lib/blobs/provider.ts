@@ -111,6 +111,12 @@ export interface BlobProvider {
     key: string,
     link: ProviderUploadLink,
   ): Promise<{ readonly url: string; readonly headers: Readonly<Record<string, string>> } | undefined>
+
+  /**
+   * When a link that is signed now stops working whatever its own expiry, as with temporary credentials. A link that
+   * must last longer goes through the Express route, or is cut short if there is none.
+   */
+  linksLastUntil?(): Promise<Date | undefined>
 }
 
 /** A provider that keeps folders has a method under this key, and a wrapper passes the call on. */

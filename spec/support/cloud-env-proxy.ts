@@ -6,8 +6,8 @@ import { serve } from './cloud-env.js'
  * Stands between an SDK and one of the test servers, as a bad network would. `proxy.fault` is asked about each request,
  * `{ method, url, size }`, and may answer with:
  *
- * - `{ status, body }`, which is sent in the server's place
- * - `'no-answer'`, `'corrupt-request'` or `'lose-answer'`
+ * - `{ status, headers, body }`, which is sent in the server's place
+ * - `'no-answer'`, `'reset'`, `'corrupt-request'` or `'lose-answer'`
  * - `'cut-answer'` or `'stall-answer'`, which pass on the first bytes alone
  */
 export const startFaultyProxy = async (origin) => {
@@ -22,7 +22,8 @@ export const startFaultyProxy = async (origin) => {
     proxy.requests.push({ method, url, headers, size: body.length })
     const fault = proxy.fault(proxy.requests.at(-1))
     if (fault === 'no-answer') return
-    if (fault?.status) return outgoing.writeHead(fault.status).end(fault.body)
+    if (fault === 'reset') return outgoing.socket.resetAndDestroy()
+    if (fault?.status) return outgoing.writeHead(fault.status, fault.headers).end(fault.body)
     if (fault === 'corrupt-request') body[body.length >> 1] ^= 1
     const { port } = new URL(origin)
     forward({ host: '127.0.0.1', port, method, path: url, headers, agent: false }, async (answer) => {

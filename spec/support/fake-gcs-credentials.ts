@@ -1,5 +1,5 @@
 // The credentials that the fake of Google Cloud Storage knows, and its checks of tokens and signed URLs.
-import { generateKeyPairSync, randomUUID, verify } from 'node:crypto'
+import { generateKeyPairSync, randomUUID, sign, verify } from 'node:crypto'
 import jwt from 'jsonwebtoken'
 import { digest, escapeStrictly, parseTimestamp, refuse } from './cloud-env-fakes.js'
 
@@ -24,6 +24,12 @@ export const createGate = () => {
     const token = randomUUID()
     tokens.add(token)
     return { json: { access_token: token, token_type: 'Bearer', expires_in: 3600 } }
+  }
+
+  /** The IAM Credentials API's signBlob. */
+  const signBlob = ({ body }) => {
+    const signature = sign('sha256', Buffer.from(JSON.parse(body).payload, 'base64'), credentials.private_key)
+    return { json: { keyId: 'fake', signedBlob: signature.toString('base64') } }
   }
 
   /** Takes an exchanged token, or one that the service account signed itself. */
@@ -62,5 +68,5 @@ export const createGate = () => {
     }
   }
 
-  return { credentials, exchangeToken, checkToken, checkSignedUrl }
+  return { credentials, exchangeToken, signBlob, checkToken, checkSignedUrl }
 }

@@ -2,6 +2,7 @@
 import './cloud-env.js'
 import { randomUUID } from 'node:crypto'
 import { CRC32C, Storage } from '@google-cloud/storage'
+import { Impersonated, OAuth2Client } from 'google-auth-library'
 import { digest, pageOf, partialContent, refuse, serveFake } from './cloud-env-fakes.js'
 import { createGate, subjectToken } from './fake-gcs-credentials.js'
 
@@ -155,7 +156,7 @@ const asJson = ({ json, ...response }) =>
 const answerToRefusal = ({ status, code, message }) =>
   asJson({ status, json: { error: { code: status, message, errors: [{ domain: 'global', reason: code, message }] } } })
 
-/** Resolves to `{ endpoint, client, federated, buckets, createBucket, stop }`. */
+/** Resolves to `{ endpoint, client, keyless, federated, buckets, createBucket, stop }`. */
 export const startFakeGcs = async () => {
   const gate = createGate()
   const buckets = new Map()
@@ -168,6 +169,7 @@ export const startFakeGcs = async () => {
   const answer = (request) => {
     const { method, path, query, body } = request
     if (path === '/v1/token') return gate.exchangeToken(request)
+    if (path.endsWith(':signBlob')) return gate.signBlob(request)
     if (path === '/subject-token') return { body: query.get('token') }
     const api = /^(\/upload)?\/storage\/v1\/b(?:\/([^/]+)(\/o)?(?:\/([^/]+))?)?$/.exec(path)
     if (api === null) {
@@ -220,5 +222,15 @@ export const startFakeGcs = async () => {
     credential_source: { url: `${server.endpoint}/subject-token?token=${token}` },
   })
 
-  return { ...server, client, federated, buckets, createBucket }
+  /** A client whose service account has no key here, and so asks signBlob at `iamEndpoint`. */
+  const keyless = (iamEndpoint) => {
+    const sourceClient = new OAuth2Client({
+      credentials: { access_token: 'fake', expiry_date: Date.now() + 3_600_000 },
+    })
+    const targetPrincipal = gate.credentials.client_email
+    const authClient = new Impersonated({ sourceClient, targetPrincipal, endpoint: iamEndpoint })
+    return new Storage({ projectId: 'fake-project', apiEndpoint: server.endpoint, authClient })
+  }
+
+  return { ...server, client, keyless, federated, buckets, createBucket }
 }

@@ -14,17 +14,17 @@ const headerLines = (headers, isSigned) =>
     .map((name) => `${name}:${headers[name].trim()}\n`)
     .join('')
 
-const version1 = ({ method, headers, query }, resource) => {
+const version1 = ({ method, headers, query }, resource, secret) => {
   const named = [...query.keys()].filter((name) => subresources.test(name)).sort()
   const search = named.map((name) => (query.get(name) ? `${name}=${query.get(name)}` : name)).join('&')
   const lines = [method, headers['content-md5'], headers['content-type'], headers['x-oss-date'] ?? headers.date]
   const text = `${lines.join('\n')}\n${headerLines(headers, (name) => name.startsWith('x-oss-'))}${resource}`
-  return createHmac('sha1', account.accessKeySecret)
+  return createHmac('sha1', secret)
     .update(search ? `${text}?${search}` : text)
     .digest('base64')
 }
 
-const version4 = ({ method, headers, query }, resource, timestamp, additional) => {
+const version4 = ({ method, headers, query }, resource, secret, timestamp, additional) => {
   const search = [...query]
     .filter(([name]) => name !== 'x-oss-signature')
     .map((pair) => pair.map(escapeStrictly))
@@ -36,24 +36,23 @@ const version4 = ({ method, headers, query }, resource, timestamp, additional) =
   const scope = [timestamp.slice(0, 8), account.region.replace('oss-', ''), 'oss', 'aliyun_v4_request']
   const text = ['OSS4-HMAC-SHA256', timestamp, scope.join('/'), digest('sha256', request.join('\n'), 'hex')].join('\n')
   return [...scope, text]
-    .reduce((key, part) => createHmac('sha256', key).update(part).digest(), `aliyun_v4${account.accessKeySecret}`)
+    .reduce((key, part) => createHmac('sha256', key).update(part).digest(), `aliyun_v4${secret}`)
     .toString('hex')
 }
 
-const compare = (keyId, given, expected) => {
-  if (keyId !== account.accessKeyId) refuse(403, 'InvalidAccessKeyId', 'No such access key.')
-  if (given !== expected) refuse(403, 'SignatureDoesNotMatch', 'The signature is wrong.')
-}
-
 /** `resource` is `/bucket/key`, not escaped. */
-export const checkSignature = (request, resource) => {
+export const checkSignature = (request, resource, { accessKeyId, accessKeySecret: secret }) => {
+  const compare = (keyId, given, expected) => {
+    if (keyId !== accessKeyId) refuse(403, 'InvalidAccessKeyId', 'No such access key.')
+    if (given !== expected) refuse(403, 'SignatureDoesNotMatch', 'The signature is wrong.')
+  }
   const { headers, query } = request
   if (query.has('x-oss-signature')) {
     const [timestamp, seconds] = [query.get('x-oss-date'), Number(query.get('x-oss-expires'))]
     if (!(Number.isInteger(seconds) && seconds >= 1 && seconds <= 604_800)) refuse(400, 'InvalidArgument', 'Expiry.')
     if (!(Date.now() <= parseTimestamp(timestamp) + seconds * 1000))
       refuse(403, 'AccessDenied', 'The link has expired.')
-    const expected = version4(request, resource, timestamp, query.get('x-oss-additional-headers') ?? '')
+    const expected = version4(request, resource, secret, timestamp, query.get('x-oss-additional-headers') ?? '')
     return compare(query.get('x-oss-credential').split('/')[0], query.get('x-oss-signature'), expected)
   }
   const date = headers['x-oss-date'] ?? headers.date
@@ -63,6 +62,6 @@ export const checkSignature = (request, resource) => {
   )
   if (!first && !fourth) refuse(403, 'AccessDenied', 'The bucket is private.')
   if (!(Math.abs(parseTimestamp(date) - Date.now()) <= allowedSkew)) refuse(403, 'RequestTimeTooSkewed', 'Wrong time.')
-  if (first) compare(first[1], first[2], version1(request, resource))
-  else compare(fourth[1], fourth[3], version4(request, resource, date, fourth[2] ?? ''))
+  if (first) compare(first[1], first[2], version1(request, resource, secret))
+  else compare(fourth[1], fourth[3], version4(request, resource, secret, date, fourth[2] ?? ''))
 }

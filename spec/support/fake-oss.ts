@@ -138,9 +138,9 @@ const answerToRefusal = ({ status, code, message }) => {
 
 /**
  * Resolves to `{ endpoint, options, buckets, createBucket, stop }`. `options` suit `aliyunBlobs` and the SDK. With
- * `domainOf` it is that bucket's custom domain, and with `stsToken` it takes only the token that this function gives.
+ * `domainOf` it is that bucket's custom domain, and with `sts` it takes only the credentials that this function gives.
  */
-export const startFakeOss = async ({ domainOf, stsToken } = {}) => {
+export const startFakeOss = async ({ domainOf, sts } = {}) => {
   const buckets = new Map()
   const createBucket = (name, { versioning } = {}) => {
     buckets.set(name, { objects: new Map(), uploads: new Map(), versioning })
@@ -151,12 +151,12 @@ export const startFakeOss = async ({ domainOf, stsToken } = {}) => {
     const { method, headers, query, body } = request
     const path = domainOf ? `/${domainOf}${request.path}` : request.path
     const token = headers['x-oss-security-token'] ?? query.get('x-oss-security-token')
-    if (stsToken && token !== stsToken()) refuse(403, 'SecurityTokenExpired', 'The security token has expired.')
+    if (sts && token !== sts().stsToken) refuse(403, 'SecurityTokenExpired', 'The security token has expired.')
     const [, name, key] = /^\/([^/]*)\/?(.*)$/s.exec(decodeURIComponent(path.replaceAll('+', ' ')))
     const creating = method === 'PUT' && key === ''
     const bucket = buckets.get(name)
     if (!bucket && !creating) refuse(404, 'NoSuchBucket', 'No such bucket.')
-    checkSignature(request, `/${name}/${key}`)
+    checkSignature(request, `/${name}/${key}`, sts?.() ?? account)
     const md5 = headers['content-md5']
     if (md5 && md5 !== digest('md5', body, 'base64')) refuse(400, 'InvalidDigest', 'Content-MD5 does not match.')
     if (key !== '') return answerForObject(bucket, key, request)

@@ -5,7 +5,16 @@ import { aliyunBlobs } from 'tenantry/blobs/aliyun'
 import { shortPage } from '../../support/cloud-env-fakes.js'
 import { rejects, throws } from '../../support/errors.js'
 import { namesIn } from '../setup.js'
-import { behavesLikeACloudProvider, conforms, enforcesUploadLinks, filesOn, large, newName } from './cloud/behaviour.js'
+import {
+  behavesLikeACloudProvider,
+  conforms,
+  enforcesUploadLinks,
+  filesOn,
+  large,
+  linksLastFor,
+  newName,
+  upload,
+} from './cloud/behaviour.js'
 
 describe('aliyunBlobs on a fake of the service', () => {
   let fake, files
@@ -58,30 +67,63 @@ describe('aliyunBlobs on a fake of the service', () => {
     expect(client.isCancel()).not.to.equal(true)
   })
 
-  it('shares an STS token with the application, whichever of them renews it', async () => {
-    let issued = 0
-    const sts = await startFakeOss({ stsToken: () => `token-${issued}` })
-    const { accessKeyId, accessKeySecret } = sts.options
-    const client = new Client({
-      ...{ ...sts.options, sldEnable: true, bucket: sts.createBucket(newName()), stsToken: 'token-0' },
-      refreshSTSToken: async () => ({ accessKeyId, accessKeySecret, stsToken: `token-${++issued}` }),
-      refreshSTSTokenInterval: 3_600_000,
+  describe('with STS credentials', () => {
+    let sts, issued, expiration, client, provider, files
+    const current = () => ({
+      accessKeyId: `STS.${issued}`,
+      accessKeySecret: `secret-${issued}`,
+      stsToken: `token-${issued}`,
     })
-    const files = filesOn(aliyunBlobs({ client }))
-    const [ours, theirs] = [() => files.save('a', 'x', { overwrite: true }), () => client.put('b', Buffer.from('x'))]
-    try {
+    const makeRenewalDue = () => (client.stsTokenFreshTime = new Date(1))
+    before(async () => (sts = await startFakeOss({ sts: current })))
+    after(() => sts.stop())
+    beforeEach(() => {
+      ;[issued, expiration] = [0, undefined]
+      client = new Client({
+        ...{ ...sts.options, ...current(), sldEnable: true, bucket: sts.createBucket(newName()) },
+        refreshSTSToken: async () => (issued++, { ...current(), ...(expiration && { Expiration: expiration }) }),
+        refreshSTSTokenInterval: 3_600_000,
+      })
+      provider = aliyunBlobs({ client })
+      files = filesOn(provider)
+    })
+
+    it('shares them with the application, whichever of them renews them', async () => {
+      const [ours, theirs] = [() => files.save('a', 'x', { overwrite: true }), () => client.put('b', Buffer.from('x'))]
       for (const calls of [
         [theirs, ours],
         [ours, theirs],
         [theirs, ours],
       ]) {
-        client.stsTokenFreshTime = new Date(1)
+        makeRenewalDue()
         for (const call of calls) await call()
       }
       expect([issued, (await fetch((await files.downloadLink('a')).url)).status]).to.eql([3, 200])
-    } finally {
-      await sts.stop()
-    }
+    })
+
+    it('signs a link that causes a renewal with the new ones alone', async () => {
+      makeRenewalDue()
+      expect(await upload(await files.uploadLink('a', { size: 4, overwrite: true }), 'text')).to.equal(200)
+      makeRenewalDue()
+      expect(await (await fetch((await files.downloadLink('a')).url)).text()).to.equal('text')
+      expect(issued).to.equal(2)
+    })
+
+    it('signs a good link though they are renewed at every call', async () => {
+      client.options.refreshSTSTokenInterval = 0
+      const files = filesOn(aliyunBlobs({ client }))
+      makeRenewalDue()
+      expect(await upload(await files.uploadLink('a', { size: 4, overwrite: true }), 'text')).to.equal(200)
+      expect(await (await fetch((await files.downloadLink('a')).url)).text()).to.equal('text')
+    })
+
+    it('promises no link beyond their expiry', async () => {
+      expiration = new Date(Date.now() + 3_600_000).toISOString()
+      makeRenewalDue()
+      await linksLastFor(provider, 3600)
+    })
+
+    it('promises no link beyond 12 hours when their expiry is unknown', () => linksLastFor(provider, 12 * 3600))
   })
 
   it('reaches a bucket at its custom domain with cname', async () => {

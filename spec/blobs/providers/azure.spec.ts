@@ -85,6 +85,16 @@ describe('azureBlobs on azurite', () => {
     expect((await keyless.downloadLink('a')).url).to.match(/^\/files\?/)
   })
 
+  it('gives a link a start, as an expiration policy needs, and allows for a slow clock', async () => {
+    const files = filesOn(newProvider())
+    await files.save('a', 'text')
+    const { url, expiresAt } = await files.downloadLink('a', { expiresIn: 600 })
+    const [start, end] = ['st', 'se'].map((name) => Date.parse(new URL(url).searchParams.get(name)))
+    expect(end).to.equal(expiresAt.getTime())
+    expect((end - start) / 60_000).to.be.within(24, 25)
+    expect(await (await fetch(url)).text()).to.equal('text')
+  })
+
   it('escapes what Azure would alter, also in links, and nothing else', async () => {
     const client = containerClient(newName())
     const files = filesOn(azureBlobs({ client, createContainer: true }))

@@ -15,6 +15,7 @@ import {
   enforcesUploadLinks,
   filesOn,
   large,
+  linksLastFor,
   newName,
   upload,
 } from './cloud/behaviour.js'
@@ -95,6 +96,42 @@ const behavesWith = (Client) => {
     expect((await files.getBytes('a')).equals(content)).to.equal(true)
   })
 
+  describe('when an upload in parts is answered with 308', () => {
+    let proxy, files
+    beforeEach(async () => {
+      proxy = await startFaultyProxy(fake.endpoint)
+      files = newFiles(newClient({ endpoint: proxy.endpoint }))
+    })
+    afterEach(() => proxy.stop())
+    const kept = (bytes) => ({ status: 308, headers: bytes ? { range: `bytes=0-${bytes - 1}` } : {} })
+    const startOf = ({ headers }) => Number(/^bytes (\d+)/.exec(headers['content-range'])?.[1])
+
+    it('sends a part again of which nothing has arrived', async () => {
+      const dropped = []
+      proxy.fault = (request) => {
+        const start = startOf(request)
+        return start >= 0 && dropped.filter((at) => at === start).length < 2 && dropped.push(start) && kept(start)
+      }
+      await files.save('a', large)
+      expect(dropped).to.eql([0, 0, large.length - 1, large.length - 1])
+      expect((await files.getBytes('a')).equals(large)).to.equal(true)
+    })
+
+    it('gives up if nothing ever arrives, or if an earlier part is gone', async () => {
+      proxy.fault = (request) => startOf(request) >= 0 && kept(0)
+      await rejects(files.save('a', large), 'store-unavailable', 'does not get past byte 0')
+      proxy.fault = (request) => startOf(request) > 0 && kept(0)
+      await rejects(files.save('a', large), 'store-unavailable', 'lost track')
+      expect(await files.exists('a')).to.equal(false)
+    })
+
+    it('does not take all the bytes for a finished blob', async () => {
+      proxy.fault = (request) => startOf(request) > 0 && kept(large.length)
+      await rejects(files.save('a', large), 'store-unavailable')
+      expect(proxy.requests.map(({ headers }) => headers['content-range'])).to.include(`bytes */${large.length}`)
+    })
+  })
+
   it('keeps a name that looks like the placeholder which the SDK fills in', async () => {
     const files = newFiles()
     await Promise.all([files.save('{{projectId}}', 'one'), files.save('{{projectId}}/large', large)])
@@ -132,6 +169,44 @@ describe('the set-up of gcsBlobs', () => {
     expect((await files.downloadLink('a')).url).to.match(/^\/files\?/)
     const refused = filesOn(gcsBlobs({ ...options, credentials: fake.federated('wrong') }))
     await rejects(refused.exists('a'), 'store-unavailable', 'invalid_grant')
+  })
+
+  it('signs links for seven days with a key', async () => {
+    const files = filesOn(gcsBlobs({ client: fake.client(), bucket: 'files' }))
+    expect((await files.downloadLink('a', { expiresIn: 7 * 24 * 3600 })).url).to.match(/^http:/)
+  })
+
+  describe('with a service account that has no key', () => {
+    let iam, bucket, provider
+    beforeEach(async () => {
+      iam = await startFaultyProxy(fake.endpoint)
+      bucket = fake.createBucket(newName(), { isPublic: true })
+      provider = gcsBlobs({ client: fake.keyless(iam.endpoint), bucket })
+    })
+    afterEach(() => iam.stop())
+
+    it('has signBlob sign its links, for 12 hours at most', async () => {
+      const files = filesOn(provider)
+      expect(await upload(await files.uploadLink('a'), 'text')).to.equal(200)
+      expect(await (await fetch((await files.downloadLink('a')).url)).text()).to.equal('text')
+      await linksLastFor(provider, 12 * 3600)
+    })
+
+    it('leaves links to the route if it may not use signBlob, and does not ask again for each', async () => {
+      iam.fault = () => ({ status: 403 })
+      const files = filesOn(provider)
+      expect((await files.downloadLink('a')).url).to.match(/^\/files\?/)
+      const asked = iam.requests.length
+      expect((await files.uploadLink('a')).url).to.match(/^\/files\?/)
+      expect(iam.requests).to.have.length(asked)
+    })
+
+    it('reports any other failure of signBlob, and recovers', async () => {
+      iam.fault = () => ({ status: 400, body: 'The request is wrong' })
+      await rejects(filesOn(provider).downloadLink('a'), 'store-unavailable', 'The request is wrong')
+      iam.fault = () => undefined
+      expect((await filesOn(provider).downloadLink('a')).url).to.match(/^http:/)
+    })
   })
 
   it('checks its options at set-up', () => {

@@ -3,6 +3,7 @@ import { expect } from 'chai'
 import { mkdtempSync, readdirSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { memoryBlobs, fallbackBlobs } from 'tenantry'
 import { minioBlobs, s3Blobs } from 'tenantry/blobs/s3'
 import { isAmazonS3 } from '../../../lib/blobs/providers/s3/links.js'
 import { startFaultyProxy } from '../../support/cloud-env-proxy.js'
@@ -17,7 +18,14 @@ import {
   s3Endpoint,
 } from '../../support/s3.js'
 import { namesIn } from '../setup.js'
-import { behavesLikeACloudProvider, conforms, enforcesUploadLinks, filesOn, large } from './cloud/behaviour.js'
+import {
+  behavesLikeACloudProvider,
+  conforms,
+  enforcesUploadLinks,
+  filesOn,
+  large,
+  linksLastFor,
+} from './cloud/behaviour.js'
 
 const minioKeys = { accessKey: s3Credentials.accessKeyId, secretKey: s3Credentials.secretAccessKey }
 
@@ -54,6 +62,28 @@ describe('the options of s3Blobs and minioBlobs', () => {
     expect(amazon.filter((host) => !isAmazonS3(`https://${host}.amazonaws.com/key`))).to.deep.equal([])
     expect(others.filter((host) => isAmazonS3(`https://${host}.amazonaws.com/key`))).to.deep.equal([])
     expect(isAmazonS3('https://s3.amazonaws.com.example/s3.amazonaws.com')).to.equal(false)
+  })
+})
+
+describe('s3Blobs with temporary credentials', () => {
+  const newProvider = () => {
+    const expiration = new Date(Date.now() + 3_600_000)
+    const credentials = async () => ({ ...s3Credentials, sessionToken: 'fake-token', expiration })
+    // Signing a link makes no request.
+    return s3Blobs({
+      client: s3Client({ endpoint: 'http://127.0.0.1:9', credentials }),
+      bucket: 'files',
+      uploadLinks: true,
+    })
+  }
+
+  it('promises no link beyond their expiry', () => linksLastFor(newProvider(), 3600))
+
+  it('promises none through fallbackBlobs either', async () => {
+    const files = filesOn(fallbackBlobs({ primary: newProvider(), fallback: memoryBlobs() }))
+    const link = (expiresIn) => files.uploadLink('a', { size: 1, overwrite: true, expiresIn })
+    expect((await link(3000)).url).to.match(/^http:/)
+    expect((await link(4000)).url).to.match(/^\/files\?/)
   })
 })
 

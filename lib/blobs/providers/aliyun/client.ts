@@ -20,7 +20,12 @@ interface Listing {
 
 /** What is used of ali-oss, which has no types of its own. The community's lack several of these. */
 export interface OssClient {
-  readonly options: { readonly bucket?: string | null }
+  readonly options: {
+    readonly bucket?: string | null
+    readonly stsToken?: string | null
+    /** The SDK keeps all that `refreshSTSToken` returns, and STS returns this with the credentials. */
+    readonly expiration?: string | Date
+  }
   putBucket(bucket: string): Promise<unknown>
   getBucketVersioning(bucket: string): Promise<{ readonly versionStatus?: string }>
   put(key: string, bytes: Buffer, options: Sending): Promise<unknown>
@@ -61,13 +66,27 @@ const sharing = <A extends object>(copy: A, original: () => object, names: reado
   return copy
 }
 
+const withOptions = (client: OssClient, options: object): OssClient =>
+  Object.assign(Object.create(client) as OssClient, { options })
+
 /**
  * The client with a copy of its settings. The SDK keeps state in them: `useBucket` would move every blob, and
  * aborting one of our uploads would cancel those of the application. The credentials and the time of their last
- * renewal stay shared, so an STS token that either side renews serves both.
+ * renewal stay shared, so an STS token that either side renews serves both. The SDK's own retries are off, since
+ * they cover neither parts nor a 5xx, and would multiply ours.
  */
 export const detached = (client: OssClient, bucket: string): OssClient => {
-  const credentials = ['accessKeyId', 'accessKeySecret', 'stsToken']
-  const options = sharing({ ...client.options, bucket }, () => client.options, credentials)
-  return sharing(Object.assign(Object.create(client) as OssClient, { options }), () => client, ['stsTokenFreshTime'])
+  const credentials = ['accessKeyId', 'accessKeySecret', 'stsToken', 'expiration']
+  const options = sharing({ ...client.options, bucket, retryMax: 0 }, () => client.options, credentials)
+  return sharing(withOptions(client, options), () => client, ['stsTokenFreshTime'])
+}
+
+/**
+ * The client with current credentials that no longer change. The SDK writes the key id into a link before it renews
+ * an STS token, and the token after, so a link that caused a renewal would mix the two.
+ */
+export const withFixedCredentials = async (client: OssClient): Promise<OssClient> => {
+  // Signing is the only way to have the SDK renew a token that is due without making a request.
+  if (client.options.stsToken) await client.signatureUrlV4('GET', 1, {}, 'unused')
+  return withOptions(client, { ...client.options, refreshSTSToken: undefined })
 }

@@ -48,7 +48,6 @@ const clientOf = ({
       cname,
       secure: true,
       authorizationV4: true,
-      retryMax: 2,
       // A bucket cannot be a subdomain of an address, so there it goes in the path.
       sldEnable: !cname && endpoint !== undefined && /^([\d.]+|localhost)$/.test(new URL(endpoint).hostname),
     })

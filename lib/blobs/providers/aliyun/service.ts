@@ -1,6 +1,7 @@
 import { show } from '../../../core/errors.js'
 import { uploadInParts } from '../cloud/multipart.js'
 import { md5Of } from '../cloud/parts.js'
+import { retrying, transientStatuses } from '../cloud/retrying.js'
 import {
   decodeKey,
   type Facts,
@@ -11,10 +12,18 @@ import {
   type Service,
   type Upload,
 } from '../cloud/service.js'
-import type { Headers, OssClient } from './client.js'
+import { type Headers, type OssClient, withFixedCredentials } from './client.js'
 
 const saveIdHeader = `x-oss-meta-${saveIdName}`
 const trustVersioningMs = 60_000
+const longestStsMs = 12 * 60 * 60_000
+
+/** To the SDK, -1 is a network error and -2 a time-out. OSS's own RequestTimeout has the status 400. */
+const isTransient = (error: unknown): boolean =>
+  [...transientStatuses, -1, -2].includes(fieldOf(error, 'status')) || fieldOf(error, 'code') === 'RequestTimeout'
+
+const retried = <Answer>(signal: AbortSignal | undefined, send: () => Promise<Answer>): Promise<Answer> =>
+  retrying(send, { retries: 3, isTransient }, signal)
 
 const factsOf = (headers: Headers): Facts => ({
   size: headers['content-length'],
@@ -31,9 +40,9 @@ export const aliyunService = (client: OssClient, bucket: string): Service => {
   let unversionedUntil = 0
 
   /** A bucket that has, or once had, versioning accepts the create-only header and ignores it. */
-  const honoursCreateOnly = async (): Promise<boolean> => {
+  const honoursCreateOnly = async (signal?: AbortSignal): Promise<boolean> => {
     if (performance.now() < unversionedUntil) return true
-    if ((await client.getBucketVersioning(bucket)).versionStatus) return false
+    if ((await retried(signal, () => client.getBucketVersioning(bucket))).versionStatus) return false
     unversionedUntil = performance.now() + trustVersioningMs
     return true
   }
@@ -58,41 +67,44 @@ export const aliyunService = (client: OssClient, bucket: string): Service => {
       return status === 404 ? 'not-found' : status === 416 ? 'past-the-end' : undefined
     },
 
-    createBucket: () => client.putBucket(bucket),
+    createBucket: (signal) => retried(signal, () => client.putBucket(bucket)),
 
     putWhole: async (upload, bytes) => {
       const headers = { ...(await headersFor(upload)), 'Content-MD5': md5Of(bytes) }
-      return upload.request(() => client.put(upload.key, bytes, { headers }))
+      return upload.request((signal) => retried(signal, () => client.put(upload.key, bytes, { headers })))
     },
 
     putParts: async (upload, parts) => {
       const { key, overwrite } = upload
       const headers = await headersFor(upload)
       return uploadInParts(upload, parts, {
-        begin: async () => (await client.initMultipartUpload(key, { headers })).uploadId,
-        send: async (id, { number, bytes }) => {
+        begin: async (signal) => (await retried(signal, () => client.initMultipartUpload(key, { headers }))).uploadId,
+        send: async (id, { number, bytes }, signal) => {
           const options = { headers: { 'Content-MD5': md5Of(bytes) } }
-          return (await client.uploadPart(key, id, number, bytes, 0, bytes.length, options)).etag
+          return (await retried(signal, () => client.uploadPart(key, id, number, bytes, 0, bytes.length, options))).etag
         },
-        complete: (id, sent) => client.completeMultipartUpload(key, id, sent, { headers: condition(overwrite) }),
-        abort: (id) => client.abortMultipartUpload(key, id),
+        complete: (id, sent, signal) =>
+          retried(signal, () => client.completeMultipartUpload(key, id, sent, { headers: condition(overwrite) })),
+        abort: (id, signal) => retried(signal, () => client.abortMultipartUpload(key, id)),
       })
     },
 
-    head: async (key) => factsOf((await client.head(key)).res.headers),
+    head: async (key, signal) => factsOf((await retried(signal, () => client.head(key))).res.headers),
 
-    get: async (key, range) => {
+    get: async (key, range, signal) => {
       // Without the second header, a range that reaches past the end gets the whole blob.
       const headers = range ? { Range: rangeHeader(range), 'x-oss-range-behavior': 'standard' } : {}
-      const { res, stream } = await client.getStream(key, { headers })
+      const { res, stream } = await retried(signal, () => client.getStream(key, { headers }))
       return { ...factsOf(res.headers), contentRange: res.headers['content-range'], body: stream }
     },
 
-    remove: (key) => client.delete(key),
+    remove: (key, signal) => retried(signal, () => client.delete(key)),
 
-    page: async (prefix, continuationToken, size) => {
+    page: async (prefix, continuationToken, size, signal) => {
       const query = { ...(prefix && { prefix }), continuationToken, 'max-keys': size, 'encoding-type': 'url' }
-      const { objects, keyCount, isTruncated, nextContinuationToken } = await client.listV2(query)
+      const { objects, keyCount, isTruncated, nextContinuationToken } = await retried(signal, () =>
+        client.listV2(query),
+      )
       if (Number.isNaN(keyCount) || (isTruncated && !nextContinuationToken))
         throw new Error('the answer is not a listing')
       return {
@@ -102,25 +114,29 @@ export const aliyunService = (client: OssClient, bucket: string): Service => {
       }
     },
 
+    linksLastUntil: async () => {
+      const { stsToken, expiration } = (await withFixedCredentials(client)).options
+      if (!stsToken) return undefined
+      return new Date(new Date(expiration ?? NaN).getTime() || Date.now() + longestStsMs)
+    },
+
     downloadLink: async (key, { expiresAt, contentDisposition }) => {
+      const signer = await withFixedCredentials(client)
       const seconds = secondsUntil(expiresAt)
       if (seconds === undefined) return undefined
-      return client.signatureUrlV4(
-        'GET',
-        seconds,
-        { queries: { 'response-content-disposition': contentDisposition } },
-        key,
-      )
+      const queries = { 'response-content-disposition': contentDisposition }
+      return signer.signatureUrlV4('GET', seconds, { queries }, key)
     },
 
     uploadLink: async (key, { expiresAt, contentType, size, overwrite }) => {
       // A signed PUT can fix a length, but not set a limit.
       if (size === undefined || !(overwrite || (await honoursCreateOnly()))) return undefined
+      const signer = await withFixedCredentials(client)
       const seconds = secondsUntil(expiresAt)
       if (seconds === undefined) return undefined
       const headers = { 'Content-Type': contentType, ...condition(overwrite) }
       const request = { headers: { ...headers, 'Content-Length': String(size) } }
-      return { url: await client.signatureUrlV4('PUT', seconds, request, key, ['content-length']), headers }
+      return { url: await signer.signatureUrlV4('PUT', seconds, request, key, ['content-length']), headers }
     },
   }
 }

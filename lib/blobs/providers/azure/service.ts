@@ -9,6 +9,9 @@ import { faultIn, keyOf, nameOf, namePrefixOf } from './names.js'
 
 const largestPutMiB = 5000
 
+/** How far Azure says that its clocks may be from ours. */
+const clockSkewMs = 15 * 60_000
+
 const factsOf = (answer: Sdk.BlobGetPropertiesResponse | Sdk.BlobDownloadResponseParsed): Facts => ({
   size: answer.contentLength,
   contentType: answer.contentType,
@@ -84,7 +87,9 @@ export const azureService = (container: Sdk.ContainerClient): Service => {
       if (!hasMethods(container.credential, 'computeHMACSHA256')) return undefined
       // The SDK only turns the permissions into text and parses them again.
       const permissions = { toString: () => 'r' } as Sdk.BlobSASPermissions
-      return blobAt(key).generateSasUrl({ permissions, expiresOn: expiresAt, contentDisposition })
+      // To an account with an expiration policy, a link without a start is out of policy however short it is.
+      const startsOn = new Date(Date.now() - clockSkewMs)
+      return blobAt(key).generateSasUrl({ permissions, startsOn, expiresOn: expiresAt, contentDisposition })
     },
   }
 }

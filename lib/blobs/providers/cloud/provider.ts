@@ -20,7 +20,7 @@ export const cloudProvider = (
   service: Service,
   { createBucket = false, links = true, timeoutMs = 120_000 }: CloudOptions & { createBucket?: boolean | undefined },
 ): BlobProvider => {
-  const { name, place, verdictOn, downloadLink, uploadLink } = service
+  const { name, place, verdictOn, downloadLink, uploadLink, linksLastUntil } = service
   const request = timedBy(timeoutMs)
   let prepared: Promise<unknown> | undefined
 
@@ -148,6 +148,7 @@ export const cloudProvider = (
       downloadLink && { downloadLink: (key, link) => attemptOn(key, () => request(() => downloadLink(key, link))) }),
     ...(links &&
       uploadLink && { uploadLink: (key, link) => attemptOn(key, () => request(() => uploadLink(key, link))) }),
+    ...(links && linksLastUntil && { linksLastUntil: () => attempt(() => request(linksLastUntil)) }),
   }
   return Object.freeze(provider)
 }

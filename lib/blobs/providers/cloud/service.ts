@@ -48,7 +48,7 @@ export interface Page {
 export type Verdict = 'no-blob' | 'not-found' | 'taken' | 'past-the-end' | undefined
 
 /** One vendor's requests. Each rejects with the SDK's own error, which `verdictOn` then reads. */
-export interface Service extends Pick<BlobProvider, 'name' | 'downloadLink' | 'uploadLink'> {
+export interface Service extends Pick<BlobProvider, 'name' | 'downloadLink' | 'uploadLink' | 'linksLastUntil'> {
   /** For messages, such as `the S3 bucket "files"`. */
   readonly place: string
   readonly longestKeyBytes: number

@@ -97,6 +97,7 @@ export const fallbackBlobs = (options: FallbackBlobsOptions): FallbackBlobs => {
     // The new service cannot know that a name is taken in the old one.
     uploadLink: async (key, link) =>
       primary.uploadLink && (link.overwrite || !(await inOld(key))) ? primary.uploadLink(key, link) : undefined,
+    linksLastUntil: async () => primary.linksLastUntil?.(),
     [folderRemoval]: (prefix) => removeEmptyFolders(fallback, prefix).then(() => removeEmptyFolders(primary, prefix)),
     copy: (terms) => copyAll(pair, terms),
   })

@@ -8,7 +8,8 @@ export type HeaderValues = Readonly<Record<string, string | undefined>>
 /** The `GoogleAuth` of google-auth-library. */
 interface Auth {
   request(options: object): Promise<{ readonly status: number; readonly headers: object; readonly data: unknown }>
-  getCredentials(): Promise<{ readonly client_email?: string | undefined }>
+  getCredentials(): Promise<{ readonly client_email?: string | undefined; readonly private_key?: string | undefined }>
+  sign(text: string): Promise<string>
 }
 
 /** SDK 9 moved it into the transport. */

@@ -7,9 +7,9 @@ import { request as httpRequest } from 'node:http'
 import { request as httpsRequest } from 'node:https'
 import { Readable } from 'node:stream'
 import { text } from 'node:stream/consumers'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { messageOf } from '../../../core/errors.js'
 import { isNodeStream } from '../../sources.js'
+import { retrying, transientStatuses } from '../cloud/retrying.js'
 import { fieldOf } from '../cloud/service.js'
 import { authOf, type HeaderValues, intercepted, isAnonymous, plainHeaders } from './client.js'
 
@@ -75,25 +75,22 @@ const exchange: Exchange = async (storage, { method = 'GET', uri, headers = {}, 
   throw refusal(typeof reason === 'string' ? reason : `the service answered ${statusCode}`, statusCode)
 }
 
-const transient: readonly unknown[] = [408, 429, 500, 502, 503, 504, 'ECONNRESET', 'EPIPE', 'ETIMEDOUT', 'EAI_AGAIN']
+const transient = [...transientStatuses, 'ECONNRESET', 'EPIPE', 'ETIMEDOUT', 'EAI_AGAIN']
 
 /** Repeats a request after a passing fault, as often as the client's `retryOptions` say. */
-const retrying: Exchange = async (storage, request, signal) => {
+const persistently: Exchange = (storage, request, signal) => {
   const { autoRetry = true, maxRetries = 3, retryDelayMultiplier = 2, maxRetryDelay = 64 } = storage.retryOptions
-  for (let retries = 0; ; retries++) {
-    try {
-      return await exchange(storage, request, signal)
-    } catch (error) {
-      if (!autoRetry || retries >= maxRetries || !transient.includes(fieldOf(error, 'code'))) throw error
-      const seconds = Math.min(retryDelayMultiplier ** retries + Math.random(), maxRetryDelay)
-      await sleep(1000 * seconds, undefined, { signal })
-    }
+  const policy = {
+    retries: autoRetry ? maxRetries : 0,
+    isTransient: (error: unknown) => transient.includes(fieldOf(error, 'code')),
+    pauseMs: (retried: number) => 1000 * Math.min(retryDelayMultiplier ** retried + Math.random(), maxRetryDelay),
   }
+  return retrying(() => exchange(storage, request, signal), policy, signal)
 }
 
 /** The body is `undefined` unless it is JSON. */
 export const send = async (storage: Storage, request: Request, signal: AbortSignal): Promise<Answer<unknown>> => {
-  const answer = await retrying(storage, request, signal)
+  const answer = await persistently(storage, request, signal)
   return { ...answer, body: parsed(await text(answer.body)) }
 }
 
@@ -106,5 +103,5 @@ export const open = async (
   const reading = new AbortController()
   const close = (): void => reading.abort()
   signal.addEventListener('abort', close)
-  return { ...(await retrying(storage, request, reading.signal)), close }
+  return { ...(await persistently(storage, request, reading.signal)), close }
 }

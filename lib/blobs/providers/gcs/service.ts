@@ -1,7 +1,7 @@
-import type { FileMetadata, GetSignedUrlConfig, Storage } from '@google-cloud/storage'
+import type { FileMetadata, Storage } from '@google-cloud/storage'
 import { show } from '../../../core/errors.js'
-import { fieldOf, rangeHeader, saveIdName, secondsUntil, type Service } from '../cloud/service.js'
-import { authOf } from './client.js'
+import { fieldOf, rangeHeader, saveIdName, type Service } from '../cloud/service.js'
+import { gcsLinks } from './links.js'
 import { open, send } from './requests.js'
 import { gcsUploads } from './uploads.js'
 
@@ -15,24 +15,13 @@ export const gcsService = (storage: Storage, bucket: string): Service => {
   const objects = `${storage.baseUrl}/b/${bucket}/o`
   const pathOf = (key: string): string => `${objects}/${encodeURIComponent(key)}`
 
-  /** Only a service account can sign. */
-  const sign = async (key: string, expiresAt: Date, terms: Omit<GetSignedUrlConfig, 'expires'>) => {
-    if (secondsUntil(expiresAt) === undefined) return undefined
-    const signer = await authOf(storage)
-      .getCredentials()
-      .catch(() => undefined)
-    if (!signer?.client_email) return undefined
-    const file = storage.bucket(bucket).file(key)
-    const [url] = await file.getSignedUrl({ ...terms, version: 'v4', expires: expiresAt })
-    return url
-  }
-
   return {
     name: 'gcs',
     place: `the bucket ${show(bucket)} of gcsBlobs`,
     longestKeyBytes: 1024,
     removesSilently: false,
     ...gcsUploads(storage, bucket),
+    ...gcsLinks(storage, bucket),
 
     // Nothing but its wording tells a missing blob from a missing bucket, and not always that.
     verdictOn: (error) => {
@@ -80,18 +69,6 @@ export const gcsService = (storage: Storage, bucket: string): Service => {
       if (listing?.kind !== 'storage#objects') throw new Error('the answer is not a listing')
       const entries = (listing.items ?? []).map((item) => ({ key: item.name, size: Number(item.size) }))
       return { entries, next: listing.nextPageToken }
-    },
-
-    downloadLink: (key, { expiresAt, contentDisposition }) =>
-      sign(key, expiresAt, { action: 'read', responseDisposition: contentDisposition }),
-
-    uploadLink: async (key, { expiresAt, contentType, maxBytes, size = 0, overwrite }) => {
-      const extensionHeaders = {
-        'x-goog-content-length-range': `${size},${maxBytes}`,
-        ...(!overwrite && { 'x-goog-if-generation-match': '0' }),
-      }
-      const url = await sign(key, expiresAt, { action: 'write', contentType, extensionHeaders })
-      return url === undefined ? undefined : { url, headers: { 'Content-Type': contentType, ...extensionHeaders } }
     },
   }
 }

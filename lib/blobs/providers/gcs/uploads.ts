@@ -1,11 +1,18 @@
 import type { Storage } from '@google-cloud/storage'
 import { createHash, randomUUID } from 'node:crypto'
 import { md5Of } from '../cloud/parts.js'
-import { saveIdName, type Service, type Upload } from '../cloud/service.js'
+import { retrying } from '../cloud/retrying.js'
+import { fieldOf, saveIdName, type Service, type Upload } from '../cloud/service.js'
 import { resumeIncomplete, send } from './requests.js'
 
 const description = ({ key, contentType, id }: Upload, md5Hash?: string): string =>
   JSON.stringify({ name: key, contentType, md5Hash, metadata: { [saveIdName]: id } })
+
+/** An answer without `Range` says that nothing has arrived yet. */
+const bytesKept = (range: string | undefined): number =>
+  range === undefined ? 0 : Number(/^bytes=0-(\d+)$/.exec(range)?.[1]) + 1
+
+const whileStalled = { retries: 3, isTransient: (error: unknown) => fieldOf(error, 'stalled') === true }
 
 export const gcsUploads = (storage: Storage, bucket: string): Pick<Service, 'putWhole' | 'putParts'> => {
   const post = ({ overwrite, request }: Upload, type: string, headers: Record<string, string>, body: Buffer) => {
@@ -18,19 +25,29 @@ export const gcsUploads = (storage: Storage, bucket: string): Pick<Service, 'put
   /** The service may keep only the start of what it is sent. `md5` is given with the last part, and is of them all. */
   const sendPart = async (upload: Upload, uri: string, bytes: Buffer, start: number, md5?: string): Promise<void> => {
     const end = start + bytes.length
-    for (let position = start; ;) {
+    const isLast = md5 !== undefined
+    let position = start
+
+    /** Resolves to whether the part is done. With nothing left to send, it asks the service to finish the blob. */
+    const sendRest = async (): Promise<boolean> => {
       const headers = {
-        'Content-Range': `bytes ${position}-${end - 1}/${md5 === undefined ? '*' : end}`,
-        ...(md5 !== undefined && { 'X-Goog-Hash': `md5=${md5}` }),
+        'Content-Range': `bytes ${position < end ? `${position}-${end - 1}` : '*'}/${isLast ? end : '*'}`,
+        ...(isLast && { 'X-Goog-Hash': `md5=${md5}` }),
       }
       const body = bytes.subarray(position - start)
       const answer = await upload.request((signal) => send(storage, { method: 'PUT', uri, headers, body }, signal))
-      if (answer.statusCode !== resumeIncomplete && md5 !== undefined) return
-      const kept = Number(/^bytes=0-(\d+)$/.exec(answer.headers.range ?? '')?.[1]) + 1
-      if (kept === end && md5 === undefined) return
-      if (!(kept > position && kept < end)) throw new Error(`the upload does not get past byte ${position}`)
+      if (answer.statusCode !== resumeIncomplete && isLast) return true
+      const kept = answer.statusCode === resumeIncomplete ? bytesKept(answer.headers.range) : NaN
+      // Earlier parts are no longer in memory.
+      if (!(kept >= position && kept <= end))
+        throw new Error(`the service lost track of the upload at byte ${position}`)
+      if (kept === position)
+        throw Object.assign(new Error(`the upload does not get past byte ${kept}`), { stalled: true })
       position = kept
+      return kept === end && !isLast
     }
+
+    for (let isDone = false; !isDone;) isDone = await retrying(sendRest, whileStalled)
   }
 
   return {

@@ -13,10 +13,13 @@ export const isAmazonS3 = (url: string): boolean =>
 export const s3Links = (
   sdk: typeof Sdk,
   { client, bucket, factory, uploadLinks }: S3Settings,
-): Pick<Service, 'downloadLink' | 'uploadLink'> => {
+): Pick<Service, 'downloadLink' | 'uploadLink' | 'linksLastUntil'> => {
   const presigner = (): typeof Presigner => loadPeer(presignerPeer, `A link of ${factory}`)
 
   return {
+    // The credentials of a role, such as a container's or an instance's, are temporary.
+    linksLastUntil: async () => (await client.config.credentials()).expiration,
+
     downloadLink: async (key, { expiresAt, contentDisposition }) => {
       const expiresIn = secondsUntil(expiresAt)
       if (expiresIn === undefined) return undefined

@@ -1,7 +1,7 @@
 import type * as Sdk from '@aws-sdk/client-s3'
-import { setTimeout } from 'node:timers/promises'
 import { uploadInParts } from '../cloud/multipart.js'
 import { md5Of, type Part } from '../cloud/parts.js'
+import { retrying } from '../cloud/retrying.js'
 import { fieldOf, saveIdName, type Service, type Upload } from '../cloud/service.js'
 import { spool } from '../cloud/spool.js'
 import { withMd5Alone, withStreamedBody } from './commands.js'
@@ -16,7 +16,6 @@ export interface S3Settings {
 }
 
 const largestPutMiB = 5 * 1024
-const conflictRetries = 4
 
 /** Amazon answers 409 to a conditional write that meets another write of the key. */
 export const isConflict = (error: unknown): boolean => fieldOf(error, 'name') === 'ConditionalRequestConflict'
@@ -34,16 +33,11 @@ export const s3Uploads = (
   const condition = ({ overwrite }: Upload) => (overwrite ? {} : { IfNoneMatch: '*' })
 
   /** A single PUT can be repeated after a conflict. An upload in parts cannot, since its content is gone. */
-  const put = async (upload: Upload, size: number, command: () => Sdk.PutObjectCommand): Promise<unknown> => {
-    for (let retries = 0; ; retries++) {
-      try {
-        return await upload.request((abortSignal) => client.send(command(), { abortSignal }), size)
-      } catch (error) {
-        if (!isConflict(error) || retries === conflictRetries) throw error
-        await setTimeout(50 * 2 ** retries)
-      }
-    }
-  }
+  const put = (upload: Upload, size: number, command: () => Sdk.PutObjectCommand): Promise<unknown> =>
+    retrying(() => upload.request((abortSignal) => client.send(command(), { abortSignal }), size), {
+      retries: 4,
+      isTransient: isConflict,
+    })
 
   const putSpooled = (upload: Upload, parts: AsyncIterable<Part>): Promise<unknown> =>
     spool(parts, largestPutMiB, ({ size, md5, read }) => {

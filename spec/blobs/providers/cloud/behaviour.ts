@@ -25,6 +25,21 @@ export const filesOn = (provider, options = {}) => storeOn(provider, options, { 
 export const upload = async ({ url, headers }, body, changed = {}) =>
   (await fetch(url, { method: 'PUT', body: Buffer.from(body), headers: { ...headers, ...changed } })).status
 
+/** Checks a provider whose own links stop working after some `seconds`, whatever they were signed for. */
+export const linksLastFor = async (provider, seconds) => {
+  const [routed, routeless] = [filesOn(provider), storeOn(provider).container(acme)]
+  const secondsLeft = ({ expiresAt }) => (expiresAt - Date.now()) / 1000
+  for (const [method, terms] of Object.entries({ downloadLink: {}, uploadLink: { size: 1 } })) {
+    const link = (files, expiresIn) => files[method]('a', { ...terms, expiresIn })
+    expect((await link(routed, seconds - 120)).url).to.match(/^http:/)
+    const [long, cut] = [await link(routed, seconds + 600), await link(routeless, seconds + 600)]
+    expect(long.url).to.match(/^\/files\?/)
+    expect(secondsLeft(long)).to.be.above(seconds + 480)
+    expect(secondsLeft(cut)).to.be.within(seconds - 120, seconds)
+    expect(Number(/-expires=(\d+)/i.exec(cut.url)[1])).to.be.within(seconds - 120, seconds)
+  }
+}
+
 const once = (fault, applies) => {
   let used = false
   return (request) => (!used && applies(request) && (used = true) ? fault : undefined)
@@ -221,6 +236,34 @@ export const behavesLikeACloudProvider = (service) => {
       expect(proxy.requests.filter(({ size }) => size > 0)).to.have.length(2)
       expect(String(await files.getBytes('new'))).to.equal('text')
     })
+  })
+
+  for (const [what, fault] of Object.entries({
+    'a reset': 'reset',
+    'a 503': { status: 503 },
+    'a lost answer': 'lose-answer',
+  })) {
+    it(`gets past ${what} at each request`, async () => {
+      // A request is known by its address and range, since two parts may be under way at once.
+      const failed = new Set()
+      proxy.fault = ({ method, url, headers }) => {
+        const request = `${method} ${url} ${headers['content-range']}`
+        return failed.delete(request) ? undefined : (failed.add(request), fault)
+      }
+      const shaky = proxied()
+      await shaky.save('small', 'text')
+      await shaky.save('old', large, { overwrite: true })
+      expect((await shaky.getBytes('old')).equals(large)).to.equal(true)
+      expect(await namesIn(shaky)).to.deep.equal(['old', 'small'])
+      await shaky.delete('small')
+      expect(await files.exists('small')).to.equal(false)
+    })
+  }
+
+  it('gives up on a service that keeps answering 503', async () => {
+    proxy.fault = () => ({ status: 503 })
+    await rejects(proxied().save('old', 'new', { overwrite: true }), 'store-unavailable')
+    expect(proxy.requests.length).to.be.within(3, 4)
   })
 
   describe('reading', () => {
