@@ -34,20 +34,20 @@ describeOnSql('tenantry migrate', (database) => {
   }
 
   it('makes the tables, once', async () => {
-    expect(await migrate(...target())).to.include('was migrated from version 0 to version 2')
-    expect(await migrate(...target())).to.include('is already at version 2')
+    expect(await migrate(...target())).to.include('was migrated from version 0 to version 3')
+    expect(await migrate(...target())).to.include('is already at version 3')
     await expectUsable()
   })
 
   it('prints SQL that does the same', async () => {
     await database.sql(await migrate('--print', kind))
     await expectUsable()
-    expect(await migrate('--print', kind, '--from', '2')).to.match(/^--.*nothing to do\.$/)
+    expect(await migrate('--print', kind, '--from', '3')).to.match(/^--.*nothing to do\.$/)
   })
 
   it('refuses a database from a newer release', async () => {
     await migrate(...target())
-    await database.sql('insert into tenantry_migrations values (3)')
+    await database.sql('insert into tenantry_migrations values (4)')
     expect((await failureOf(...target())).message).to.include('newer release')
   })
 })
@@ -59,7 +59,7 @@ describe('tenantry migrate', () => {
       ['not both', '--file', 'a.db', '--url', url],
       ['sqlite or postgres', '--print', url],
       ['connects to nothing', '--print', 'postgres', '--url', url],
-      ['from 0 to 2', '--print', 'sqlite', '--from', '3'],
+      ['from 0 to 3', '--print', 'sqlite', '--from', '4'],
       ['SQLite has none', '--print', 'sqlite', '--schema', 'app'],
       ['SQLite has none', '--file', 'a.db', '--schema', 'app'],
       ['goes with --print', '--url', url, '--from', '0'],
@@ -88,6 +88,6 @@ describe('tenantry migrate', () => {
         resolve(result),
       ),
     )
-    expect([error, output]).to.deep.equal([null, 'The PostgreSQL database was migrated from version 0 to version 2.\n'])
+    expect([error, output]).to.deep.equal([null, 'The PostgreSQL database was migrated from version 0 to version 3.\n'])
   }).timeout(120_000)
 })

@@ -68,7 +68,7 @@ const version1 = (migrate) => (database) => {
     await until(async () => !(await reader.permissions.isGranted(bob, 'write')))
     expect((await reader.audit.listAll())[0]).to.include({ action: 'clear', oldValue: 'allow' })
     expect((await writer.quota.consume(ann)).used).to.equal(8)
-    expect(await database.count('tenantry_migrations')).to.equal(migrate ? 2 : 1)
+    expect(await database.count('tenantry_migrations')).to.equal(migrate ? 3 : 1)
   })
 }
 

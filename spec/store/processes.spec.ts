@@ -26,7 +26,7 @@ describeOnSql('Several processes', (database) => {
     expect(counts).to.deep.equal(Array.from({ length: 100 }, (_, at) => at + 1))
     const { quota } = appOn(await database.open())
     expect((await quota.usage(createContext({ tenantId: 'acme' }))).used).to.equal(100)
-    expect(await database.count('tenantry_migrations')).to.equal(2)
+    expect(await database.count('tenantry_migrations')).to.equal(3)
   }).timeout(120_000)
 
   it('lose no acknowledged write and leave no half batch when a writer is killed', async () => {

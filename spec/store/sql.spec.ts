@@ -164,7 +164,7 @@ describeOnSql('A store', (database) => {
       for (const migrate of [true, false]) {
         await rejects(database.open({ migrate }), 'invalid-configuration', 'newer release', 'version 99', 'Upgrade')
       }
-      expect(await database.count('tenantry_migrations')).to.equal(3)
+      expect(await database.count('tenantry_migrations')).to.equal(4)
     })
 
     it('makes no tables with migrate: false, and says what to run', async () => {

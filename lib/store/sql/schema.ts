@@ -116,6 +116,43 @@ const migrations: readonly ((types: Types) => readonly string[])[] = [
 )${keyed}`,
     'create index tenantry_shares_subject on tenantry_shares (tenant, kind, subject, type, relation, record, until)',
   ],
+  // Again only tables and indexes are added.
+  ({ id, serial, number, keyed }) => [
+    `create table tenantry_events (
+  id ${serial},
+  at ${number},
+  tenant ${id},
+  type ${id},
+  actor text,
+  actor_user ${id},
+  actor_tenant ${id},
+  data text not null
+)`,
+    'create index tenantry_events_at on tenantry_events (at, id)',
+    'create index tenantry_events_tenant on tenantry_events (tenant, at, id)',
+    'create index tenantry_events_type on tenantry_events (tenant, type, at, id)',
+    `create index tenantry_events_user on tenantry_events (tenant, actor_user, at, id) where actor_user <> ''`,
+    `create index tenantry_events_user_type on tenantry_events (tenant, actor_user, type, at, id) where actor_user <> ''`,
+    `create index tenantry_events_actor_tenant on tenantry_events (actor_tenant) where actor_tenant <> ''`,
+    `create table tenantry_consumers (
+  name ${id} primary key,
+  types text
+)${keyed}`,
+    `create table tenantry_deliveries (
+  event ${number},
+  consumer ${id},
+  tenant ${id},
+  turn ${number},
+  due ${number} default 0,
+  owner text,
+  attempts integer not null default 0,
+  failed_at bigint,
+  error text,
+  primary key (event, consumer)
+)${keyed}`,
+    'create index tenantry_deliveries_order on tenantry_deliveries (consumer, tenant, turn, event)',
+    'create unique index tenantry_deliveries_begun on tenantry_deliveries (tenant, consumer) where turn = 0',
+  ],
 ]
 
 export const formatVersion = migrations.length
