@@ -3,7 +3,8 @@ import { decode } from './decoding.js'
 import { type ErrorCode, type FieldError, show, tenantryError } from './errors.js'
 import { shortened } from './schemas/bounds.js'
 import { type Codec, tagOf, type UnknownCodec } from './schemas/codec.js'
-import { adapterOf } from './schemas/standard.js'
+import { expectationOf } from './schemas/expectation.js'
+import { adapterOf, type SchemaError } from './schemas/standard.js'
 
 export { type Codec, isCodec, tagOf, type UnknownCodec } from './schemas/codec.js'
 
@@ -32,7 +33,9 @@ export const fieldErrors = (errors: t.Errors, { secret = false }: { secret?: boo
     if (messages.has(path)) continue
     const found = actual === undefined ? 'it is missing' : `got ${show(actual)}`
     const own = error.message === undefined ? undefined : shortened(error.message, 1000)
-    messages.set(path, secret ? `expected ${expected}` : (own ?? `expected ${expected}, but ${found}`))
+    const { issue } = error as SchemaError
+    const wanted = secret && issue ? shortened(expectationOf(issue), 1000) : expected
+    messages.set(path, secret ? `expected ${wanted}` : (own ?? `expected ${expected}, but ${found}`))
   }
   return [...messages].map(([path, message]) => ({ path, message }))
 }

@@ -8,6 +8,7 @@ import { type ContractHandlers, type ContractRequest, contractRouter } from '../
 import { responder } from '../express/middleware.js'
 import { backendOf } from '../store/store.js'
 import { managementContract } from './contract/index.js'
+import { checkExpectedCaller } from './expected-caller.js'
 import { auditHandlers } from './handlers/audit.js'
 import { editionHandlers, tenantHandlers } from './handlers/directories.js'
 import { featureHandlers } from './handlers/features.js'
@@ -61,6 +62,7 @@ export const managementRouter = (source: ManagementSource): RequestHandler => {
     (name: string, { access }: Endpoint) =>
     async (request: ContractRequest) => {
       request.res.setHeader('Cache-Control', 'no-store')
+      checkExpectedCaller(request.req, request.context)
       const named = (request.query as { tenantId?: string } | undefined)?.tenantId
       // A removed tenant's audit log outlives it.
       const tenantId = await targetOf(parts, request.context, named, name === 'listAudit')

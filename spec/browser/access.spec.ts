@@ -73,6 +73,41 @@ describe('permissions in the console', () => {
     await sees(page, 'You cannot open this page')
   })
 
+  it('warns of any permission that the caller may lose, and of no other', async () => {
+    const app = await start()
+    const page = await open(app, 'host', 'permissions?tab=user&key=operator')
+    await grant(page, 'View orders', 'Deny').check()
+    await grant(page, 'Refund orders', 'Deny').check()
+    await press(page, 'Save changes')
+    await sees(page, 'You are this user, so you may lose “View orders” and “Refund orders”.')
+    await press(page, 'Cancel')
+    expect(await app.permissionManager.list(callers.host)).to.deep.equal([])
+
+    for (const [who, place] of [
+      ['admin', 'permissions?key=viewer'],
+      ['host', 'permissions?key=admin&tenant=acme'],
+    ]) {
+      const other = await open(app, who, place)
+      await grant(other, 'View orders', 'Deny').check()
+      await saved(other)
+    }
+  })
+
+  it('opens the only match on Enter, and the typed id only when nothing matches', async () => {
+    const page = await open(await start(), 'admin', 'permissions')
+    const enter = async (text) => {
+      await input(page, 'Find or enter a role').fill(text)
+      await page.keyboard.press('Enter')
+    }
+    await enter('edi')
+    await byRole(page, 'heading', 'Role editor').waitFor()
+    await enter('auditor')
+    await byRole(page, 'heading', 'Role auditor').waitFor()
+    await enter('i')
+    await byRole(page, 'link', 'admin').and(page.locator(':focus')).waitFor()
+    expect(page.url()).to.include('key=auditor')
+  })
+
   it('gives two people who edit at once a conflict, and loses neither change', async () => {
     const app = await start()
     const first = await open(app, 'host', 'permissions?tenant=acme&key=editor')

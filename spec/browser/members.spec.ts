@@ -12,16 +12,23 @@ describe("choosing among one's tenants", () => {
     await grant(page, 'projects:create', 'Deny').waitFor()
     await page.reload()
     await grant(page, 'projects:create', 'Deny').check()
-    await press(page, 'Managing Tenant acme')
+    await press(page, 'Managing Tenant Acme')
     await press(page, 'Globex globex member')
     await press(page, 'Discard changes')
     await sees(page, 'There is nothing for you to manage')
-    await press(page, 'Managing Tenant globex')
+    await press(page, 'Managing Tenant Globex')
     await press(page, 'Back to where you signed in')
     await sees(page, 'in no tenant yet')
     await press(page, 'Sign out')
     await sees(page, 'You are signed out')
     expect(await page.evaluate('sessionStorage.length')).to.equal(0)
+  })
+
+  it('takes the user of one tenant straight to it', async () => {
+    const page = await open(await start(), { tenantless: true, userId: 'bob' }, '', { refusals })
+    await sees(page.locator('.switcher'), 'Tenant Acme')
+    await settled(page)
+    expect(await byRole(page, 'button', /^Managing/).count()).to.equal(0)
   })
 
   it('asks again once the chosen tenant refuses the caller', async () => {
@@ -55,7 +62,7 @@ describe("choosing among one's tenants", () => {
     const page = await open(await start({ listsOwnTenants: false }), tenantless, '', { refusals })
     await input(page, 'Tenant id').fill('acme')
     await press(page, 'Open')
-    await byRole(page, 'button', 'Managing Tenant acme').waitFor()
+    await byRole(page, 'button', 'Managing Tenant Acme').waitFor()
   })
 
   it('says so where the application does not read the header', async () => {
@@ -94,6 +101,20 @@ describe('members in the console', () => {
     expect(await page.getByRole('rowheader').allInnerTexts()).to.deep.equal(['kim'])
   })
 
+  it('says that someone leaves with their last role', async () => {
+    const page = await open(await start(), 'admin', 'roles?key=member')
+    const warningFor = async (userId) => {
+      await press(page, `Remove ${userId}`)
+      const text = await page.getByRole('dialog').innerText()
+      await press(page, 'Cancel')
+      return text
+    }
+    expect(await warningFor('eve')).to.include('they leave Acme')
+    expect(await warningFor('bob')).to.not.include('leave')
+    await visit(page, 'roles?key=admin')
+    expect(await warningFor('ada')).to.include('you leave Acme')
+  })
+
   it('groups the entries of one write in the audit log', async () => {
     const app = await start()
     const page = await open(app, 'admin')
@@ -127,16 +148,18 @@ describe('records in the console', () => {
     await byRole(page, 'link', "Check someone's access").click()
     const pathOf = async (id, user) => {
       await input(page, 'Record id').fill(id)
-      await byRole(page, 'combobox', 'Relation').selectOption('view')
       await input(page, 'User id').fill(user)
       await press(page, 'Explain')
       await settled(page)
+      await press(page, /^view /)
       const steps = await byRole(page, 'list', 'Path').getByRole('listitem').allInnerTexts()
       return [await page.getByRole('heading', { level: 2 }).innerText(), ...steps].join(' ').replace(/\s+/g, ' ')
     }
     expect(await pathOf('lander', 'bob')).to.match(
       /^Allowed view of project lander.*editor of project apollo.*member of team design.*the user "bob"\. Share$/,
     )
+    const relations = await byRole(page, 'list', 'Relations').innerText()
+    expect(relations.replace(/\s+/g, ' ')).to.equal('parent No editor No viewer No blocked No edit Yes view Yes')
     expect(await pathOf('apollo', 'eve')).to.match(/^Refused view of project apollo.*Exception.*the user "eve"/)
     expect(await pathOf('gemini', 'bob')).to.match(/^Refused .*Not found$/)
   })

@@ -34,7 +34,7 @@ describe('features in the console', () => {
     const page = await open(app, 'host', 'features?tab=overrides')
     await press(page, 'Managing Host')
     await byRole(page, 'link', 'Globex globex').click()
-    await sees(page, 'Features of globex')
+    await sees(page, 'Features of Globex')
     const bar = byRole(page, 'progressbar', 'Reports a month')
     expect(await bar.getAttribute('aria-valuetext')).to.equal('9 of 10 this month')
     await byRole(page, 'spinbutton', 'Reports a month').fill('36')

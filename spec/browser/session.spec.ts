@@ -22,7 +22,7 @@ describe('signing in to the console', () => {
 
     const token = app.sign(callers.admin)
     await page.goto(`${app.origin}/admin/#token=${token}`)
-    await sees(page, 'Tenant acme')
+    await sees(page, 'Tenant Acme')
     expect(page.url()).to.equal(`${app.origin}/admin/`)
     expect(await storedTokens(page)).to.deep.equal([token])
     expect(await page.evaluate('localStorage.length')).to.equal(0)
@@ -86,6 +86,36 @@ describe('signing in to the console', () => {
     await sees(page, 'Your session has ended')
     expect(await app.settingOf('PageSize', null, { userId: 'operator' })).to.equal(30)
   })
+
+  for (const [first, second] of [
+    ['host', 'admin'],
+    ['admin', 'user'],
+  ]) {
+    it(`does not act as the ${second} in the tab of the ${first}, and keeps its edits`, async () => {
+      const app = await start()
+      const page = await open(app, undefined, 'me', { cookie: first, refusals: [403] })
+      const signIn = (value) => page.context().addCookies([{ name: 'session', value, url: app.origin }])
+      const sizeOf = ({ tenantId, userId }) => app.settingOf('PageSize', tenantId, { userId })
+      await input(page, 'Page size').fill('5')
+      await signIn(second)
+      await press(page, 'Save changes')
+      await sees(page, 'Your session has ended')
+      await signIn(first)
+      await press(page, 'Check again')
+      await saved(page)
+      expect([await sizeOf(callers[first]), await sizeOf(callers[second])]).to.deep.equal([5, 30])
+    })
+  }
+
+  it('goes on as the host with a token, whoever signs in in another tab', async () => {
+    const app = await start()
+    const page = await open(app, 'host', 'settings')
+    await page.context().addCookies([{ name: 'session', value: 'admin', url: app.origin }])
+    await (await page.context().newPage()).goto(`${app.origin}/admin/#token=${app.sign(callers.user)}`)
+    await input(page, 'Page size').fill('5')
+    await saved(page)
+    expect(await app.settingOf('PageSize', 'globex')).to.equal(5)
+  })
 })
 
 describe('mounting the console', () => {
@@ -112,7 +142,7 @@ describe('mounting the console', () => {
     await press(page, 'Managing Host')
     await input(page, 'Find or enter a tenant').fill('acme')
     await page.keyboard.press('Enter')
-    await byRole(page, 'button', 'Managing Tenant acme').waitFor()
+    await byRole(page, 'button', 'Managing Tenant Acme').waitFor()
   })
 
   it("shows a tenant's page without features, quotas, members or editions", async () => {

@@ -1,8 +1,8 @@
 import { expect } from 'chai'
 import * as O from 'fp-ts/lib/Option.js'
 import * as t from 'io-ts'
-import { createContext, setting } from 'tenantry'
-import { byRole, faultOf, input, press, saved, sees, settled, useConsole, visit } from './browser.js'
+import { createContext, numberFeature, setting, toggleFeature } from 'tenantry'
+import { byRole, faultOf, input, menuLink, press, saved, sees, settled, useConsole, visit } from './browser.js'
 import { startWorkspace } from './workspace.js'
 
 const acme = createContext({ tenantId: 'acme' })
@@ -22,7 +22,7 @@ describe("a tenant's page", () => {
       .and.include('Add-ons 1 × Extra seats Seats used 3 of 4')
       .and.match(/Reports reports No longer counts Ended \d/)
       .and.match(/Exports exports 25 Until .* 20 from the default \(M\)/)
-    await press(page, 'Managing Tenant acme')
+    await press(page, 'Managing Tenant Acme')
     await byRole(page, 'link', /^Host/).click()
     await byRole(page, 'heading', 'Tenants').waitFor()
   })
@@ -35,6 +35,9 @@ describe("a tenant's page", () => {
     await input(page, 'Trial: Edition').selectOption('Professional')
     await press(page, 'Save changes')
     expect(await faultOf(page, 'Trial: Until')).to.equal('Enter a date and a time.')
+    await input(page, 'Trial: Until').fill('2020-01-01T01:00')
+    await press(page, 'Save changes')
+    expect(await faultOf(page, 'Trial: Until')).to.equal('Enter a time in the future.')
     await input(page, 'Trial: Until').fill('2099-01-01T01:00')
     await input(page, 'Billing anchor: by the calendar').uncheck()
     await input(page, 'Billing anchor').fill('2025-01-31T01:00')
@@ -85,6 +88,8 @@ describe("a tenant's page", () => {
     await press(page, 'Replace the count')
     await byRole(page, 'img', /at most 900/).waitFor()
     expect(await app.quotas.calls.usage(acme)).to.include({ used: 900 })
+    await visit(page, 'audit?tenant=acme')
+    expect(await textOf(page)).to.include('calls Count of use, corrected Tenant acme 850 used → 900 used')
   })
 
   it("shows a tenant's administrator the history, but no way to change a count", async () => {
@@ -120,6 +125,42 @@ describe('feature values of a subscription', () => {
     expect(await textOf(page))
       .to.include('Reports reports On Until 1 Jan 2099, 01:00')
       .and.include('exports 30 No end')
+  })
+
+  it('refuses a negative limit and an end in the past', async () => {
+    const features = [
+      numberFeature('seats', { default: 5 }),
+      numberFeature('calls', { default: 5000, unlimited: true }),
+      ...['exports', 'projects'].map((name) => numberFeature(name, { default: 100 })),
+      numberFeature('offset', { default: 0, min: -12 }),
+      ...['reports', 'boards'].map((name) => toggleFeature(name, { default: false })),
+    ]
+    const app = await start({ more: { features } })
+    const page = await open(app, 'host', 'features?tenant=acme')
+    for (const name of ['seats', 'calls', 'offset']) await byRole(page, 'spinbutton', name).fill('-5')
+    await input(page, 'exports: until').fill('2020-01-01T01:00')
+    await press(page, 'Save changes')
+    for (const name of ['seats', 'calls']) expect(await faultOf(page, name)).to.equal('Enter 0 or more, not -5.')
+    expect(await faultOf(page, 'exports: until')).to.equal('Enter a time in the future.')
+    for (const name of ['seats', 'calls', 'exports']) await press(page, `Undo ${name}`)
+    await saved(page)
+    expect([await app.features.get(acme, 'offset'), await app.features.get(acme, 'seats')]).to.deep.equal([-5, 4])
+  })
+
+  it('changes no other tenant while one is managed', async () => {
+    const app = await start()
+    const page = await open(app, 'host', 'tenant?tenant=globex')
+    await menuLink(page, 'Features').click()
+    await byRole(page, 'spinbutton', 'Seats').fill('9')
+    await saved(page)
+    const seatsOf = (tenantId) => app.features.get(createContext({ tenantId }), 'seats')
+    await app.tenants.save({ id: 'hooli', edition: 'free' })
+    expect([await seatsOf('globex'), await seatsOf('hooli')]).to.deep.equal([9, 2])
+    await visit(page, 'features?tenant=globex&tab=roll-outs')
+    await sees(page, 'Features of Globex')
+    await byRole(page, 'link', 'Edit editions for all tenants').click()
+    await byRole(page, 'button', 'Managing Host').waitFor()
+    await input(page, 'Seats in Professional').waitFor()
   })
 
   it('makes a number unlimited, and finite again', async () => {

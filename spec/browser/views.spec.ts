@@ -33,7 +33,7 @@ const views = {
   ],
   'settings-user': ['settings?tenant=acme&tab=user&key=bob', 'Page size'],
   features: ['features', 'Professional'],
-  overrides: ['features?tenant=globex&tab=overrides', 'Features of globex'],
+  overrides: ['features?tenant=globex&tab=overrides', 'Features of Globex'],
   'features-refused': [
     'features',
     'Correct the marked values',
@@ -141,7 +141,7 @@ describe('the views of members, subscriptions and records', () => {
       await sees(member, 'Globex')
       const problems = await check(member, `${look}-choosing`)
       await press(member, 'Acme acme admin')
-      await press(member, 'Managing Tenant acme')
+      await press(member, 'Managing Tenant Acme')
       problems.push(...(await check(member, `${look}-own-tenants`)))
       problems.push(...(await checkAll(await open(app, 'host', '', options), app, look, workspaceViews)))
       expect(problems).to.deep.equal([])

@@ -112,6 +112,7 @@ for (const [library, { Smtp, number, date, doubled, slow, params, query, renamed
       expect(JSON.stringify([error.code, error.message, error.errors]))
         .to.include('invalid-value')
         .and.not.include('hunter2')
+      expect(error.errors[0].message).to.equal('expected a value of the type number')
     })
 
     it('stores what reads back the same, and refuses what does not', async () => {

@@ -4,7 +4,7 @@ import { Brand, Icon } from './parts/icon.js'
 import { Page } from './parts/page.js'
 import { Empty, Failure } from './parts/states.js'
 import { linkTo, route } from './state/route.js'
-import { ScopeContext } from './state/scope.js'
+import { ScopeContext, useScopeOf } from './state/scope.js'
 import { type Caller, hasToken, signOut } from './state/session.js'
 import { switchTheme } from './state/theme.js'
 import { mayDiscard } from './state/unsaved.js'
@@ -40,11 +40,11 @@ const Navigation = ({ allowed, current }: { allowed: readonly View[]; current: V
   </nav>
 )
 
-const Account = ({ caller: { userId, clientId, tenantId } }: { caller: Caller }): VNode => (
+const Account = ({ caller: { userId, clientId, tenantId, tenantName } }: { caller: Caller }): VNode => (
   <div class="account">
     <span>
       <strong>{userId ?? clientId}</strong>
-      <small>{tenantId === null ? 'Host' : `Tenant ${tenantId}`}</small>
+      <small>{tenantId === null ? 'Host' : `Tenant ${tenantName ?? tenantId}`}</small>
     </span>
     <button class="quiet" aria-label="Switch theme" title="Switch theme" onClick={switchTheme}>
       <Icon name="theme" />
@@ -65,8 +65,7 @@ const Account = ({ caller: { userId, clientId, tenantId } }: { caller: Caller })
 /** `refusal` is why the caller is not in the tenant that they chose. */
 export const Shell = ({ caller, refusal }: { caller: Caller; refusal: unknown }): VNode => {
   const { view: wanted, params, hash } = route.use()
-  const other = (caller.may.otherTenants && params.get('tenant')) || undefined
-  const scope = { caller, params, tenantId: other ?? caller.tenantId, query: other ? { tenantId: other } : {} }
+  const scope = useScopeOf(caller, params)
   const allowed = sections
     .flatMap(({ views }) => views)
     .filter(({ needs, inTenant }) => caller.may[needs] && !(inTenant && scope.tenantId === null))
@@ -101,7 +100,7 @@ export const Shell = ({ caller, refusal }: { caller: Caller; refusal: unknown })
         <main ref={main} tabIndex={-1}>
           <Failure title="You could not enter that tenant" error={refusal} />
           {view ? (
-            <view.Component key={JSON.stringify([view.id, other])} />
+            <view.Component key={JSON.stringify([view.id, scope.tenantId])} />
           ) : (
             <Unavailable nothing={allowed.length === 0} />
           )}

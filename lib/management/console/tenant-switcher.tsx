@@ -13,10 +13,10 @@ import type { View } from './views/index.js'
 import { OwnTenants } from './views/own-tenants.js'
 
 const Label = (): VNode => {
-  const { tenantId } = useScope()
+  const { tenantId, tenantName, naming } = useScope()
   return (
-    <span>
-      <small>Managing</small> <strong>{tenantId === null ? 'Host' : `Tenant ${tenantId}`}</strong>
+    <span aria-busy={naming.busy} title={tenantId ?? undefined}>
+      <small>Managing</small> <strong>{tenantName === null ? 'Host' : `Tenant ${tenantName}`}</strong>
     </span>
   )
 }

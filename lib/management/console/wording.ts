@@ -16,6 +16,8 @@ export const formatEnd = (until: Date): string => `${hasPassed(until) ? 'Ended' 
 export const counted = (count: number, noun: string): string =>
   `${formatNumber(count)} ${noun}${count === 1 ? '' : 's'}`
 
+export const listed = (texts: readonly string[]): string => new Intl.ListFormat('en-GB').format(texts)
+
 export const capitalized = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1)
 
 export const sentence = (text: string): string => capitalized(text).replace(/(?<![.?!])$/, '.')

@@ -9,7 +9,10 @@ const Overview = t.type(
     tenantId: nullable(t.string),
     userId: nullable(t.string),
     clientId: nullable(t.string),
+    roles: t.readonlyArray(t.string),
     culture: nullable(t.string),
+    /** The name of the tenant that is managed, if it has one. */
+    tenantName: nullable(t.string),
     /** Whether the caller may use each part, and the application has mounted it. */
     may: t.type({
       permissions: t.boolean,

@@ -13,7 +13,7 @@ type EndpointName = keyof typeof managementContract.endpoints
 /** `mounted` holds the handlers of the parts that the application has. */
 export const overviewHandlers = (
   mounted: Partial<Record<EndpointName, unknown>>,
-  { permissions, settings }: Parts,
+  { permissions, settings, findTenant }: Parts,
 ): Handlers<typeof overviewEndpoints> => {
   const hasOwnSettings = settings?.resolver.definitions.some(({ editableByUser }) => editableByUser) ?? false
 
@@ -24,11 +24,13 @@ export const overviewHandlers = (
   }
 
   return {
-    getOverview: async ({ context }) => ({
+    getOverview: async ({ context, tenantId }) => ({
       tenantId: context.tenantId,
       userId: context.principal?.userId ?? null,
       clientId: context.principal?.clientId ?? null,
+      roles: context.principal?.roles ?? [],
       culture: context.culture ?? null,
+      tenantName: (tenantId === null ? undefined : await findTenant?.(tenantId))?.name ?? null,
       may: {
         permissions: await mayCall(context, 'setGrants'),
         roles: await mayCall(context, 'assignRole'),

@@ -13,7 +13,8 @@ export interface Member {
 }
 
 export type Field =
-  | { readonly kind: 'text' | 'boolean' | 'date-time' | 'json' }
+  | { readonly kind: 'text' | 'boolean' | 'json' }
+  | { readonly kind: 'date-time'; readonly future?: boolean }
   | { readonly kind: 'number'; readonly integer?: boolean; readonly min?: number; readonly max?: number }
   /** A value of the other field, or one that stands in for it, such as `null`. `title` names that one. */
   | { readonly kind: 'either'; readonly of: Field; readonly value: unknown; readonly title: string }
@@ -24,6 +25,9 @@ export type Field =
 export type FieldOf<Kind extends Field['kind']> = Field & { readonly kind: Kind }
 
 const json: Field = { kind: 'json' }
+
+/** For the end of something, which would be over before it began if it lay in the past. */
+export const futureTime: Field = { kind: 'date-time', future: true }
 
 export const nullable = (of: Field, title = 'No value'): Field => ({ kind: 'either', of, value: null, title })
 

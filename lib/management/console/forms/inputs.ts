@@ -1,6 +1,7 @@
 // While it is edited, a value is JSON with two additions: text that may not parse yet, and a map whose keys may clash.
 import type { FieldError } from '../../../core/errors.js'
 import { isRecord } from '../../../core/options.js'
+import { hasPassed } from '../wording.js'
 import type { Field } from './fields.js'
 
 const marker = Symbol('input')
@@ -21,12 +22,18 @@ export const textOf = (input: unknown, format: (value: unknown) => string): stri
 export const pairsOf = (input: unknown): readonly Pair[] =>
   isPaired(input) ? input.pairs : Object.entries(isRecord(input) ? input : {})
 
-export const typedNumber = (text: string): unknown =>
-  typed(text, text.trim() !== '' && Number.isFinite(+text) ? { value: +text } : { fault: 'enter a number' })
+export const typedNumber = (text: string, min = -Infinity): unknown => {
+  if (text.trim() === '' || !Number.isFinite(+text)) return typed(text, { fault: 'enter a number' })
+  return typed(text, +text < min ? { fault: `enter ${min} or more, not ${text}` } : { value: +text })
+}
 
-export const typedDate = (text: string): unknown => {
+export const typedDate = (text: string, future = false): unknown => {
   const date = new Date(text)
-  return typed(text, Number.isNaN(+date) ? { fault: 'enter a date and a time' } : { value: date.toISOString() })
+  if (Number.isNaN(+date)) return typed(text, { fault: 'enter a date and a time' })
+  return typed(
+    text,
+    future && hasPassed(date) ? { fault: 'enter a time in the future' } : { value: date.toISOString() },
+  )
 }
 
 export const typedJson = (text: string): unknown => {

@@ -74,10 +74,18 @@ const inputFor = (props: ControlProps, described: Described): VNode => {
       )
     case 'number': {
       const { min, max, integer } = field
-      return <input {...typing(String, typedNumber)} type="number" min={min} max={max} step={integer ? 1 : 'any'} />
+      return (
+        <input
+          {...typing(String, (text) => typedNumber(text, min))}
+          type="number"
+          min={min}
+          max={max}
+          step={integer ? 1 : 'any'}
+        />
+      )
     }
     case 'date-time':
-      return <input {...typing(localTime, typedDate)} type="datetime-local" step={1} />
+      return <input {...typing(localTime, (text) => typedDate(text, field.future))} type="datetime-local" step={1} />
     case 'choice':
       return (
         <select

@@ -4,6 +4,7 @@ import { confirm } from '../state/prompts.js'
 import { formatEnd, hasPassed } from '../wording.js'
 import { Control } from './control.js'
 import { endPath } from './faults.js'
+import { futureTime } from './fields.js'
 import { blankFor, textOf, typedDate } from './inputs.js'
 import { Faults } from './scalars.js'
 import {
@@ -132,7 +133,7 @@ const End = ({ sheet, entry, label, brief, onDraft }: ValueInputProps): VNode | 
         <>
           <span class="key">Until</span>
           <Control
-            {...{ field: { kind: 'date-time' }, label: `${label}: until`, value: until, faults }}
+            {...{ field: futureTime, label: `${label}: until`, value: until, faults }}
             onChange={(next) => onDraft({ input, until: next })}
           />
         </>

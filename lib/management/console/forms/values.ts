@@ -26,10 +26,12 @@ export interface Values {
 export type ValueDraft = { readonly input: unknown; readonly secret?: boolean; readonly until?: unknown } | 'reset'
 export type ValueSheet = Sheet<Values, ValueDraft>
 
-const featureField = ({ input, schema }: Feature): Field => {
+const featureField = ({ input, schema, value, inherited }: Feature): Field => {
   if (input.type === 'checkbox') return { kind: 'boolean' }
   if (input.type === 'number') {
-    const of: Field = { kind: 'number', min: input.min, max: input.max }
+    // Most numbers are limits, for which less than nothing is a slip of the hand.
+    const isSigned = [value, inherited.value, input.max].some((one) => typeof one === 'number' && one < 0)
+    const of: Field = { kind: 'number', min: input.min ?? (isSigned ? undefined : 0), max: input.max }
     return input.unlimited ? { kind: 'either', of, value: 'unlimited', title: 'Unlimited' } : of
   }
   return input.type === 'select' ? { kind: 'choice', options: input.options ?? [] } : fieldFor(schema)

@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from 'preact'
-import { useLayoutEffect, useRef } from 'preact/hooks'
+import { useLayoutEffect, useRef, useState } from 'preact/hooks'
 import { useLoad } from '../state/loading.js'
-import { type FetchPage, usePages } from '../state/pages.js'
+import { type FetchPage, type Page, usePages } from '../state/pages.js'
 import { Icon, type IconName } from './icon.js'
 import { Paged, Search } from './lists.js'
 import { Empty } from './states.js'
@@ -19,6 +19,8 @@ interface PickerProps {
   /** The list loads again when this changes. */
   revision?: number
   current: string | null
+  /** Whether the list has all that there are, so that no other id can be opened. */
+  closed?: boolean
   linkFor(id: string): string
   onPick?(): void
 }
@@ -48,24 +50,46 @@ export const useOpened = (
   return named || (busy ? undefined : (data ?? null))
 }
 
-/** Finds one of many. An id that is not listed can be opened too, since users and roles need no creating. */
-export const Picker = ({ noun, icon, fetchPage, revision, current, linkFor, onPick }: PickerProps): VNode => {
+/** What Enter opens: the choice that was typed in full, or the only match. With no match, it is the typed id. */
+const meantBy = (typed: string, { items, next }: Page<Choice>, isOpen: boolean): string | undefined => {
+  if (items.some(({ id }) => id === typed)) return typed
+  if (next !== null || items.length > 1) return undefined
+  return items[0]?.id ?? (isOpen ? typed : undefined)
+}
+
+/** Finds one of many. An id that is not listed can be opened too, since users and clients need no creating. */
+export const Picker = (props: PickerProps): VNode => {
+  const { noun, icon, fetchPage, revision, current, closed = false, linkFor, onPick } = props
   const pages = usePages(fetchPage, 20, [revision])
   const typed = pages.search.trim()
   const items = pages.data?.items ?? []
-  const open = (): void => {
-    if (typed === '') return
-    location.hash = linkFor(typed)
+  const element = useRef<HTMLDivElement>(null)
+
+  // Enter may come before the answer to what was typed, and then waits for it.
+  const [entered, setEntered] = useState<string>()
+  useLayoutEffect(() => {
+    if (entered === undefined || (entered === typed && pages.busy)) return
+    setEntered(undefined)
+    if (entered !== typed || typed === '' || pages.data === undefined) return
+    const meant = meantBy(typed, pages.data, !closed)
+    if (meant === undefined) return element.current?.querySelector<HTMLElement>('.choice')?.focus()
+    location.hash = linkFor(meant)
     onPick?.()
-  }
+  }, [entered, typed, pages.busy])
+
   return (
-    <div class="picker">
-      <Search label={`Find or enter a ${noun}`} value={pages.search} onInput={pages.setSearch} onEnter={open} />
+    <div class="picker" ref={element}>
+      <Search
+        label={`${closed ? 'Find' : 'Find or enter'} a ${noun}`}
+        value={pages.search}
+        onInput={pages.setSearch}
+        onEnter={() => setEntered(typed)}
+      />
       <Paged
         pages={pages}
         empty={
           <Empty icon={icon} title={`No ${noun}s listed`}>
-            Enter an id above to open it.
+            {!closed && 'Enter an id above to open it.'}
           </Empty>
         }
       >
@@ -81,7 +105,7 @@ export const Picker = ({ noun, icon, fetchPage, revision, current, linkFor, onPi
           </ul>
         )}
       </Paged>
-      {typed !== '' && !items.some(({ id }) => id === typed) && (
+      {!closed && typed !== '' && !items.some(({ id }) => id === typed) && (
         <a class="choice typed" href={linkFor(typed)} onClick={onPick}>
           <span>
             Open the {noun} “{typed}”

@@ -2,6 +2,7 @@ import { type Client, createClient } from '../../../client/client.js'
 import { isRemoteError, refusalOf } from '../../../client/errors.js'
 import { encodeHeader } from '../../../core/headers.js'
 import { managementContract } from '../../contract/index.js'
+import { expectedCaller, expectedCallerHeader } from '../../expected-caller.js'
 import { apiUrl } from './api-url.js'
 import { createCell } from './cell.js'
 import { kept } from './storage.js'
@@ -33,15 +34,15 @@ const currentCaller = (): Caller | undefined => {
   return 'caller' in current ? current.caller : undefined
 }
 
-/** A caller who has lost their cookie is in no tenant, which the API notices before it asks who they are. */
+/** A caller whose cookie is gone, or is now someone else's, is refused as a mismatch. */
 const endsSession = async (response: Response): Promise<boolean> =>
   response.status === 401 ||
   (response.status === 403 && isRemoteError(await refusalOf('The call', response.clone()), 'tenant-mismatch'))
 
 const send = async (url: string, init: RequestInit): Promise<Response> => {
   const [headers, caller] = [new Headers(init.headers), currentCaller()]
-  // Another tab may have moved the cookie to another tenant. The header has the API refuse, and not write there.
   if (caller?.tenantId) headers.set('x-tenant-id', encodeHeader(caller.tenantId))
+  if (caller !== undefined) headers.set(expectedCallerHeader, expectedCaller(caller))
   const response = await fetch(url, { ...init, headers })
   if ((await endsSession(response)) && caller !== undefined && caller === currentCaller()) {
     token.set(undefined)
@@ -52,7 +53,7 @@ const send = async (url: string, init: RequestInit): Promise<Response> => {
 
 export const api: Api = createClient(managementContract, { baseUrl: apiUrl, token: token.get, fetch: send })
 
-const { getOverview } = createClient(managementContract, { baseUrl: apiUrl, token: token.get })
+const { getOverview, listOwnTenants } = createClient(managementContract, { baseUrl: apiUrl, token: token.get })
 
 const refusalsOfTenant = ['tenant-mismatch', 'tenant-inactive', 'tenant-not-found', 'invalid-value']
 
@@ -68,15 +69,28 @@ const callerIn = async (tenantId: string): Promise<{ caller?: Caller; refusal?: 
   return { refusal: new Error('This application does not let the header x-tenant-id choose the tenant.') }
 }
 
-const findSession = async (tenantId: string | undefined): Promise<Session> => {
-  const { caller, refusal } = tenantId === undefined ? {} : await callerIn(tenantId)
+/** Undefined for a user of several tenants or of none, and where the application does not list them. */
+const onlyOwnTenant = (): Promise<string | undefined> =>
+  listOwnTenants({ query: { limit: 2 } }).then(
+    ({ items, next }) => (items.length === 1 && next === null ? items[0]?.tenantId : undefined),
+    () => undefined,
+  )
+
+const findSession = async (chosen: string | undefined): Promise<Session> => {
+  const { caller, refusal } = chosen === undefined ? {} : await callerIn(chosen)
   if (caller !== undefined) return { status: 'signed-in', caller }
   try {
     return { status: 'signed-in', caller: await getOverview(), error: refusal }
   } catch (failure) {
     if (!isRemoteError(failure, 'tenant-required')) throw failure
-    return { status: 'choosing', error: refusal }
   }
+  if (refusal !== undefined) return { status: 'choosing', error: refusal }
+  // A user of one tenant has nothing to choose, and stays in it when they join a second.
+  const only = currentCaller()?.tenantId ?? (await onlyOwnTenant())
+  const entered = only === undefined ? {} : await callerIn(only)
+  return entered.caller
+    ? { status: 'signed-in', caller: entered.caller }
+    : { status: 'choosing', error: entered.refusal }
 }
 
 let latest = 0

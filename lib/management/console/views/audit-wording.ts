@@ -11,6 +11,9 @@ type Stored = Readonly<Record<string, unknown>>
 
 const isTimed = ({ holder, name }: Entry): boolean => holder.area === 'features' && name.startsWith(timedPrefix)
 
+/** A quota's count has the name of the feature that limits it. */
+export const isCount = ({ holder }: Entry): boolean => holder.area === 'features' && holder.provider === 'Q'
+
 export const nameOf = (entry: Entry): string => (isTimed(entry) ? entry.name.slice(timedPrefix.length) : entry.name)
 
 const timeIn = (stored: unknown): string => {
@@ -36,6 +39,7 @@ export const textOf = (entry: Entry, value: unknown): string => {
   const { area, provider } = entry.holder
   const field = area === 'tenants' ? entry.name : undefined
   if (field === 'billingAnchor') return timeIn(value)
+  if (isCount(entry)) return `${formatValue(value)} used`
   if (!isRecord(value)) return formatValue(value)
   if (field === 'trial') return ending(formatValue(value.edition), value.until)
   if (field === 'addOns') {

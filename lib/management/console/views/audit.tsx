@@ -8,7 +8,7 @@ import { linkTo } from '../state/route.js'
 import { useScope } from '../state/scope.js'
 import { api } from '../state/session.js'
 import { capitalized, counted, formatNumber } from '../wording.js'
-import { type Entry, nameOf, textOf } from './audit-wording.js'
+import { type Entry, isCount, nameOf, textOf } from './audit-wording.js'
 
 const areas = new Map([
   ['grants', 'Permission'],
@@ -78,13 +78,14 @@ const Change = ({ entry }: { entry: Entry }): VNode => {
 
 const Row = ({ entry, allTenants }: { entry: Entry; allTenants: boolean }): VNode => {
   const { area, provider, key, tenantId } = entry.holder
-  const isTenant = provider === 'T' && key === ''
-  const kind = isTenant && tenantId === null ? 'Host' : (holders.get(provider) ?? provider)
+  const isTenant = isCount(entry) || (provider === 'T' && key === '')
+  const kind = isTenant ? (tenantId === null ? 'Host' : 'Tenant') : (holders.get(provider) ?? provider)
+  const what = isCount(entry) ? 'Count of use, corrected' : provider === 'share' ? 'Share' : areas.get(area)
   return (
     <tr>
       <th scope="row">
         <span class="name">{nameOf(entry)}</span>
-        <small>{provider === 'share' ? 'Share' : (areas.get(area) ?? capitalized(area))}</small>
+        <small>{what ?? capitalized(area)}</small>
       </th>
       <td>
         {kind} <span class="name">{isTenant ? tenantId : key}</span>

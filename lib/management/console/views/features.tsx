@@ -107,14 +107,14 @@ const ByEdition = (): VNode => (
 )
 
 const Overrides = (): VNode => {
-  const { caller, tenantId, query } = useScope()
+  const { caller, tenantName, query } = useScope()
   const [revision, setRevision] = useState(0)
   return (
     <div class="stack">
       {caller.may.quotas && <QuotaBars revision={revision} />}
       <ValueForm
         noun="features"
-        title={tenantId === null ? "The host's own features" : `Features of ${tenantId}`}
+        title={tenantName === null ? "The host's own features" : `Features of ${tenantName}`}
         read={(_, only) => api.getTenantFeatures({ query: { ...query, ...only } })}
         write={(_, body, options) => api.setTenantFeatures({ query, body }, options)}
         onSaved={() => setRevision((last) => last + 1)}
@@ -123,33 +123,42 @@ const Overrides = (): VNode => {
   )
 }
 
-export const Features = (): VNode => {
-  const { tenantId, params } = useScope()
-  const byEdition = {
+const tabs = [
+  {
     tab: undefined,
     label: 'By edition',
     lead: 'What each edition includes, for every tenant that is on it.',
     Content: ByEdition,
+  },
+  {
+    tab: 'overrides',
+    label: 'Overrides',
+    lead: "The host's own values. To override an edition for one tenant, switch to that tenant.",
+    Content: Overrides,
+  },
+  {
+    tab: 'roll-outs',
+    label: 'Roll-outs',
+    lead: "Turn a toggle on for a share of all tenants or users. A tenant's or an edition's own value comes first.",
+    Content: RollOuts,
+  },
+] as const
+
+/** While a tenant is managed, nothing here can change another. Editions and roll-outs are on the host's side. */
+export const Features = (): VNode => {
+  const { tenantName, params } = useScope()
+  if (tenantName !== null) {
+    return (
+      <Page
+        title="Features"
+        lead={`A value set here overrides the edition, for the tenant ${tenantName} alone.`}
+        actions={<a href={linkTo('features', { tenant: undefined })}>Edit editions for all tenants</a>}
+      >
+        <Overrides />
+      </Page>
+    )
   }
-  const tabs = [
-    byEdition,
-    {
-      tab: 'overrides',
-      label: 'Overrides',
-      lead:
-        tenantId === null
-          ? "The host's own values. To override an edition for one tenant, switch to that tenant."
-          : `A value set here overrides the edition, for the tenant ${tenantId} alone.`,
-      Content: Overrides,
-    },
-    {
-      tab: 'roll-outs',
-      label: 'Roll-outs',
-      lead: "Turn a toggle on for a share of all tenants or users. A tenant's or an edition's own value comes first.",
-      Content: RollOuts,
-    },
-  ]
-  const open = tabs.find(({ tab }) => tab === params.get('tab')) ?? byEdition
+  const open = tabs.find(({ tab }) => tab === params.get('tab')) ?? tabs[0]
   return (
     <Page title="Features" lead={open.lead}>
       <Tabs

@@ -9,7 +9,7 @@ import { confirm } from '../state/prompts.js'
 import { linkTo } from '../state/route.js'
 import { useScope } from '../state/scope.js'
 import { api, identify, type Reply } from '../state/session.js'
-import { capitalized, counted, matcherFor } from '../wording.js'
+import { capitalized, counted, listed, matcherFor } from '../wording.js'
 import { type Answer, GrantRow, GroupHead, type Holder, type Status } from './grant-rows.js'
 import { type Group, type Permission, rowsOf } from './tree.js'
 
@@ -138,7 +138,20 @@ const UserRoles = ({ userId }: { userId: string }): VNode => {
   )
 }
 
-const keyToThisPage = 'tenantry:permissions'
+const namesInWarning = 5
+
+/** Nobody can grant what they do not hold, so a caller cannot give back to themselves what they have lost. */
+const mayGiveUp = (permissions: readonly Permission[], { kind }: Holder): Promise<boolean> => {
+  const names = permissions.slice(0, namesInWarning).map(({ displayName }) => `“${displayName}”`)
+  if (permissions.length > names.length) names.push(`${permissions.length - names.length} more`)
+  return confirm({
+    title: 'You may lock yourself out',
+    text:
+      `${kind === 'role' ? 'You have this role' : `You are this ${kind}`}, so you may lose ${listed(names)}. ` +
+      'Only someone who still holds a permission can give it back.',
+    action: 'Save anyway',
+  })
+}
 
 export const Grants = ({ holder, groups, onSaved }: TreeProps & { onSaved(): void }): VNode => {
   const { caller, query } = useScope()
@@ -153,14 +166,16 @@ export const Grants = ({ holder, groups, onSaved }: TreeProps & { onSaved(): voi
   })
 
   const maySave = async (): Promise<boolean> => {
-    const draft = editor.sheets.get(key)?.drafts.get(keyToThisPage)
-    const mayBeCaller = query.tenantId === undefined && (kind === 'role' || key === caller[`${kind}Id`])
-    if (draft === undefined || draft === 'allow' || !mayBeCaller) return true
-    return confirm({
-      title: 'You may lock yourself out',
-      text: `If your right to manage permissions comes from this ${kind}, you will not be able to undo this change.`,
-      action: 'Save anyway',
-    })
+    const sheet = editor.sheets.get(key)
+    const isCaller =
+      query.tenantId === undefined && (kind === 'role' ? caller.roles.includes(key) : key === caller[`${kind}Id`])
+    const atRisk = groups
+      .flatMap(({ permissions }) => permissions)
+      .filter(({ name }) => {
+        const draft = sheet?.drafts.get(name)
+        return draft === 'deny' || (draft === 'none' && sheet?.view.stored.get(name) === 'allow')
+      })
+    return !isCaller || atRisk.length === 0 || mayGiveUp(atRisk, holder)
   }
 
   return (

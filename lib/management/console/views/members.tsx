@@ -40,14 +40,18 @@ const NewMember = ({ onAdd }: { onAdd(userId: string, role: string, clear: () =>
 }
 
 export const Members = (): VNode => {
-  const { caller, tenantId, query } = useScope()
+  const { caller, tenantName, query } = useScope()
   const pages = usePages((page, options) => api.listTenantMembers({ query: { ...query, ...page } }, options), 50)
   const { change, error } = useRoleChange(pages.reload)
 
   const add = (userId: string, role: string, clear: () => void): Promise<void> =>
     change(() => api.addMember({ params: { userId }, query, body: { roles: [role] } }), `Added ${userId}`, clear)
   const remove = async (userId: string): Promise<void> => {
-    const text = 'They lose their roles, own grants, settings and shares here. Adding them again brings none back.'
+    const loss = 'roles, own grants, settings and shares here'
+    const text =
+      query.tenantId === undefined && userId === caller.userId
+        ? `This is you. You leave and lose your ${loss}, and cannot add yourself again.`
+        : `They leave and lose their ${loss}. Adding them again brings none back.`
     if (!(await confirm({ title: `Remove ${userId}?`, text, action: 'Remove member' }))) return
     await change(() => api.removeMember({ params: { userId }, query }), `Removed ${userId}`)
   }
@@ -61,7 +65,7 @@ export const Members = (): VNode => {
   return (
     <Page
       title="Members"
-      lead={`The users who have a role ${tenantId === null ? 'on the host' : `in the tenant ${tenantId}`}.`}
+      lead={`The users who have a role ${tenantName === null ? 'on the host' : `in the tenant ${tenantName}`}.`}
     >
       <div class="stack">
         {seats && (

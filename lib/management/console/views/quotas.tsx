@@ -1,10 +1,10 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import { Dialog } from '../parts/dialog.js'
+import { FormDialog, Labelled } from '../parts/form-dialog.js'
 import { Meter } from '../parts/meter.js'
 import { Named, Page } from '../parts/page.js'
-import { Empty, Failure, Loaded } from '../parts/states.js'
-import { useAction, useLoad } from '../state/loading.js'
+import { Empty, Loaded } from '../parts/states.js'
+import { useLoad } from '../state/loading.js'
 import { announce } from '../state/prompts.js'
 import { useScope } from '../state/scope.js'
 import { api } from '../state/session.js'
@@ -15,39 +15,23 @@ const periods = { 'billing-month': 'this billing month', day: 'today', month: 't
 
 const CountDialog = ({ quota, onSaved, onClose }: { quota: Quota; onSaved(): void; onClose(): void }): VNode => {
   const { query } = useScope()
-  const [text, setText] = useState(String(quota.used))
-  const { error, busy, run } = useAction()
-  const save = async (): Promise<void> => {
-    await api.setQuotaUse({ params: { id: quota.id }, query, body: { used: Number(text) } })
+  const save = async (form: FormData): Promise<void> => {
+    await api.setQuotaUse({ params: { id: quota.id }, query, body: { used: Number(form.get('used')) } })
     announce('Count corrected')
     onSaved()
-    onClose()
   }
   return (
-    <Dialog title={`Correct the count of ${quota.displayName}`} onClose={onClose}>
-      <form
-        class="stack"
-        onSubmit={(event) => {
-          event.preventDefault()
-          void run(save)
-        }}
-      >
-        <p>This replaces the count, along with whatever was counted since this page was loaded.</p>
-        <label class="field">
-          <span>Used {periods[quota.period]}</span>
-          <input type="number" min={0} required value={text} onInput={(event) => setText(event.currentTarget.value)} />
-        </label>
-        <Failure title="The count was not changed" error={error} />
-        <div class="buttons">
-          <button type="button" onClick={onClose}>
-            Cancel
-          </button>
-          <button class="primary" aria-disabled={busy}>
-            Replace the count
-          </button>
-        </div>
-      </form>
-    </Dialog>
+    <FormDialog
+      title={`Correct the count of ${quota.displayName}`}
+      action="Replace the count"
+      failure="The count was not changed"
+      {...{ onSubmit: save, onClose }}
+    >
+      <p>This replaces the count, along with whatever was counted since this page was loaded. The limit stays.</p>
+      <Labelled label={`Used ${periods[quota.period]}`}>
+        <input name="used" type="number" min={0} required defaultValue={String(quota.used)} />
+      </Labelled>
+    </FormDialog>
   )
 }
 
@@ -109,8 +93,8 @@ export const QuotaBars = ({ revision, detailed, empty = <></> }: QuotaBarsProps)
 }
 
 export const Quotas = (): VNode => {
-  const { tenantId } = useScope()
-  const who = tenantId === null ? 'the host itself' : `the tenant ${tenantId}`
+  const { tenantName } = useScope()
+  const who = tenantName === null ? 'the host itself' : `the tenant ${tenantName}`
   const empty = (
     <div class="card">
       <Empty icon="bars" title="No quotas">

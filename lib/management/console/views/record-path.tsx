@@ -1,11 +1,13 @@
 import type { VNode } from 'preact'
+import { useState } from 'preact/hooks'
 import { Icon } from '../parts/icon.js'
 import { Badge } from '../parts/states.js'
 import { linkTo } from '../state/route.js'
+import { useScope } from '../state/scope.js'
 import type { Reply } from '../state/session.js'
 import { Verdict } from './pipeline.js'
 
-type Why = Reply<'whyRecord'>
+type Why = Reply<'whyRecord'> & { readonly relation: string }
 
 const rules: Record<Why['path'][number]['rule'], string> = {
   relation: 'Relation',
@@ -21,12 +23,14 @@ const rules: Record<Why['path'][number]['rule'], string> = {
   anonymous: 'Anonymous',
 }
 
-const summaryOf = ({ granted, roles }: Why): string =>
-  `${granted ? 'This path leads from the record to the caller.' : 'This is what refused it.'} ` +
+const summaryOf = ({ relation, granted, roles }: Why): string =>
+  (granted
+    ? `This path leads from the record to the caller, as “${relation}”. `
+    : `This is what refused “${relation}”. `) +
   (roles.length === 0 ? 'The caller has no roles.' : `The caller's roles: ${roles.join(', ')}.`)
 
 /** The verdict on a record, and each step that leads to it. */
-export const RecordPath = ({ why }: { why: Why }): VNode => (
+const RecordPath = ({ why }: { why: Why }): VNode => (
   <>
     <Verdict granted={why.granted}>{summaryOf(why)}</Verdict>
     <ol class="pipeline" aria-label="Path">
@@ -56,3 +60,27 @@ export const RecordPath = ({ why }: { why: Why }): VNode => (
     </ol>
   </>
 )
+
+/** The answer for every relation of a record, and the path behind one of them. The address may say which. */
+export const RecordAccess = ({ answers }: { answers: readonly Why[] }): VNode => {
+  const [chosen, setChosen] = useState(useScope().params.get('relation'))
+  const shown =
+    answers.find(({ relation }) => relation === chosen) ?? answers.findLast(({ granted }) => granted) ?? answers.at(-1)
+  return (
+    <>
+      <ul class="relations" aria-label="Relations">
+        {answers.map(({ relation, granted }) => (
+          <li key={relation}>
+            <button class="choice" aria-current={relation === shown?.relation} onClick={() => setChosen(relation)}>
+              <span>{relation}</span>{' '}
+              <Badge tone={granted ? 'good' : 'plain'} icon={granted ? 'check' : 'cross'}>
+                {granted ? 'Yes' : 'No'}
+              </Badge>
+            </button>
+          </li>
+        ))}
+      </ul>
+      {shown && <RecordPath why={shown} />}
+    </>
+  )
+}

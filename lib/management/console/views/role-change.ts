@@ -1,6 +1,29 @@
 import { useAction } from '../state/loading.js'
 import { announce } from '../state/prompts.js'
+import type { Scope } from '../state/scope.js'
 import { identify } from '../state/session.js'
+
+const isCaller = ({ caller, query }: Scope, userId: string): boolean =>
+  query.tenantId === undefined && userId === caller.userId
+
+const lockOut = 'You may not be able to undo this.'
+
+/** What a user who has the roles `held` should be told before they lose those in `taken`. */
+export const consequenceOf = (
+  scope: Scope,
+  userId: string,
+  held: readonly string[],
+  taken: readonly string[],
+): string => {
+  const leaves = held.every((role) => taken.includes(role))
+  const place = scope.tenantName ?? 'the host'
+  if (isCaller(scope, userId)) {
+    return `${leaves ? `You have no other role, so you leave ${place}.` : 'You lose what the role allows.'} ${lockOut}`
+  }
+  return leaves
+    ? `They have no other role, so they leave ${place} and are no longer a member.`
+    : 'They lose what the role allows, and are freed of what it denies.'
+}
 
 interface RoleChange {
   readonly error: unknown

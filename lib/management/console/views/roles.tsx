@@ -11,10 +11,11 @@ import { confirm } from '../state/prompts.js'
 import { goTo, linkTo } from '../state/route.js'
 import { useScope } from '../state/scope.js'
 import { api } from '../state/session.js'
-import { useRoleChange } from './role-change.js'
+import { consequenceOf, useRoleChange } from './role-change.js'
 
 const Members = ({ role, onDeleted }: { role: string; onDeleted(): void }): VNode => {
-  const { caller, query } = useScope()
+  const scope = useScope()
+  const { caller, query } = scope
   const pages = usePages(
     (page, options) => api.listMembers({ params: { role }, query: { ...query, ...page } }, options),
     50,
@@ -24,12 +25,16 @@ const Members = ({ role, onDeleted }: { role: string; onDeleted(): void }): VNod
   const add = (userId: string, clear: () => void): Promise<void> =>
     change(() => api.assignRole({ params: { role, userId }, query }), `Added ${userId}`, clear)
   const remove = async (userId: string): Promise<void> => {
-    const text = 'They lose what the role allows, and are freed of what it denies.'
+    // If the roles cannot be read, the warning assumes the worse case.
+    const { roles } = await api.getUserRoles({ params: { userId }, query }).catch(() => ({ roles: [role] }))
+    const text = consequenceOf(scope, userId, roles, [role])
     if (!(await confirm({ title: `Remove ${userId} from ${role}?`, text, action: 'Remove member' }))) return
     await change(() => api.unassignRole({ params: { role, userId }, query }), `Removed ${userId}`)
   }
   const deleteRole = async (): Promise<void> => {
-    const text = 'Its stored grants and all its memberships are deleted. Defaults in code stay.'
+    const text =
+      'Its stored grants, its shares and all its memberships are deleted, and members who have no other role leave. ' +
+      `Defaults in code stay.${query.tenantId === undefined && caller.roles.includes(role) ? ' You have this role yourself.' : ''}`
     if (!(await confirm({ title: `Delete the role ${role}?`, text, action: 'Delete role' }))) return
     await change(() => api.removeRole({ params: { role }, query }), `Deleted ${role}`, onDeleted)
   }

@@ -33,7 +33,7 @@ const UserSettings = ({ userId }: { userId: string | null }): VNode => {
 }
 
 export const Settings = (): VNode => {
-  const { tenantId, params, query } = useScope()
+  const { tenantId, tenantName, params, query } = useScope()
   const [forUser, userId] = [params.get('tab') === 'user', params.get('key')]
   const [read, write] =
     tenantId === null
@@ -42,7 +42,7 @@ export const Settings = (): VNode => {
   const lead =
     tenantId === null
       ? 'Tenants and users inherit the values of the application, unless they have their own.'
-      : `Values for the tenant ${tenantId}. Its users inherit them, unless they have their own.`
+      : `Values for the tenant ${tenantName}. Its users inherit them, unless they have their own.`
   const userLead = `The values of ${userId ? `the user ${userId}` : 'one user'}, and what they inherit.`
   return (
     <Page title="Settings" lead={forUser ? userLead : lead}>

@@ -1,11 +1,12 @@
 import type { VNode } from 'preact'
 import { isRemoteError } from '../../../client/errors.js'
-import { type Field, nullable } from '../forms/fields.js'
+import { type Field, futureTime, nullable } from '../forms/fields.js'
 import { pairsOf } from '../forms/inputs.js'
 import { RecordDialog, type RecordForm } from '../forms/record-dialog.js'
 import { Loaded } from '../parts/states.js'
 import { type Loading, useLoad } from '../state/loading.js'
 import { confirm } from '../state/prompts.js'
+import { useScope } from '../state/scope.js'
 import { api, type Reply } from '../state/session.js'
 import type { DialogProps } from './directory.js'
 
@@ -56,7 +57,7 @@ const editionInputs = ({ input, valueOf }: RecordForm, names: Names): VNode => {
   const onTrial = new Map(pairsOf(valueOf('trial'))).get('edition')
   const members = [
     { name: 'edition', title: 'Edition', required: true, field: choiceAmong(names, onTrial) },
-    { name: 'until', title: 'Until', required: true, field: { kind: 'date-time' } as const },
+    { name: 'until', title: 'Until', required: true, field: futureTime },
   ]
   return (
     <div class="stack">
@@ -76,9 +77,14 @@ const addOnInputs = ({ input, valueOf }: RecordForm, names: Names): VNode => {
 
 export const TenantDialog = ({ editions, ...props }: DialogProps & { editions: Loading<Names> }): VNode => {
   const addOns = useAddOnNames()
+  const { naming } = useScope()
   return (
     <RecordDialog<Partial<Fields>>
       {...props}
+      onSaved={() => {
+        naming.reload()
+        props.onSaved()
+      }}
       noun="tenant"
       blank={blank}
       read={(id) => api.getTenant({ params: { id } }).then(fieldsOf)}

@@ -83,6 +83,9 @@ const Plan = ({ tenant, names }: TenantProps): VNode => {
         ))}
       </Fact>
       {caller.may.members && <Seats revision={etag} />}
+      <Fact term="Id">
+        <code>{tenant.id}</code>
+      </Fact>
       <Fact term="Status">
         <Status tenant={tenant} />
       </Fact>
@@ -122,7 +125,7 @@ const Overrides = ({ revision }: { revision: string }): VNode => {
     <section class="card">
       <div class="card-head">
         <h2>Overrides</h2>
-        <a href={linkTo('features', { tab: 'overrides' })}>Edit overrides</a>
+        <a href={linkTo('features')}>Edit overrides</a>
       </div>
       <Loaded from={loading}>
         {(entries) =>
@@ -152,7 +155,7 @@ export const TenantPage = (): VNode => {
   const editions = useEditionNames()
   const [editing, setEditing] = useState(false)
   return (
-    <Page title={loading.data?.name ?? id} lead={`What the tenant ${id} subscribes to, and what it has used.`}>
+    <Page title={loading.data?.name ?? id} lead="What this tenant subscribes to, and what it has used.">
       <Loaded from={loading}>
         {(tenant) => (
           <div class="stack">

@@ -9,7 +9,7 @@ import { api } from '../state/session.js'
 import { matcherFor } from '../wording.js'
 import { Inquiry } from './inquiry.js'
 import { Pipeline } from './pipeline.js'
-import { RecordPath } from './record-path.js'
+import { RecordAccess } from './record-path.js'
 import { type RecordType, RecordTypes } from './record-types.js'
 
 const mostSuggestions = 30
@@ -56,19 +56,17 @@ const AboutRecord = ({ types }: { types: readonly [RecordType, ...RecordType[]] 
   return (
     <Inquiry
       tab="record"
-      names={['type', 'id', 'relation']}
-      complete={(texts) => {
-        const { name, relations } = typeNamed(texts.type)
-        return {
-          ...texts,
-          type: name,
-          relation: relations.includes(texts.relation) ? texts.relation : (relations[0] ?? ''),
-        }
-      }}
-      ask={({ type, id, relation }, caller, options) =>
-        api.whyRecord({ params: { type, id }, query: { ...caller, relation } }, options)
+      names={['type', 'id']}
+      complete={(texts) => ({ ...texts, type: typeNamed(texts.type).name })}
+      ask={({ type, id }, caller, options) =>
+        Promise.all(
+          typeNamed(type).relations.map(async (relation) => ({
+            relation,
+            ...(await api.whyRecord({ params: { type, id }, query: { ...caller, relation } }, options)),
+          })),
+        )
       }
-      inputs={({ texts, bind }) => (
+      inputs={({ bind }) => (
         <>
           <label class="field">
             <span>Type</span>
@@ -82,23 +80,15 @@ const AboutRecord = ({ types }: { types: readonly [RecordType, ...RecordType[]] 
             <span>Record id</span>
             <input {...bind('id')} autocomplete="off" required />
           </label>
-          <label class="field">
-            <span>Relation</span>
-            <select {...bind('relation')} required>
-              {typeNamed(texts.type).relations.map((name) => (
-                <option value={name}>{name}</option>
-              ))}
-            </select>
-          </label>
         </>
       )}
       empty={
         <Empty icon="question" title="Ask about a record">
-          Name a record, a relation, and a user, a client or some roles.
+          Name a record, and a user, a client or some roles.
         </Empty>
       }
     >
-      {(why) => <RecordPath why={why} />}
+      {(answers, texts) => <RecordAccess key={JSON.stringify(texts)} answers={answers} />}
     </Inquiry>
   )
 }
