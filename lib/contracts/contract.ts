@@ -1,10 +1,11 @@
 import { isCodec, type UnknownCodec } from '../core/codecs.js'
-import { show } from '../core/errors.js'
+import { show, tenantryError } from '../core/errors.js'
 import { checkId } from '../core/ids.js'
 import { checkDefinition, isRecord } from '../core/options.js'
+import { type Flaw, flawInTypes } from '../core/schemas/round-trip.js'
 import { isSchema } from '../core/schemas/standard.js'
 import { isServable } from './encoding.js'
-import { checkEndpoint, type Endpoint } from './endpoint.js'
+import { checkEndpoint, codecParts, type Endpoint } from './endpoint.js'
 import { parsePath, patternOf } from './paths.js'
 import { codecsIn, shapeOf } from '../core/schemas/shapes.js'
 
@@ -65,21 +66,41 @@ export const routesOf = (contracts: readonly Contract[], { serving = false } = {
   return [...routes.values()]
 }
 
+/** Refuses a contract if these parts hold a codec that cannot be used, or a schema in which `flawIn` finds a flaw. */
+export const checkSchemas = (
+  { name, endpoints }: Contract,
+  parts: readonly (keyof Endpoint)[],
+  flawIn: (codec: UnknownCodec) => Flaw | undefined,
+): void => {
+  const places = new Map<UnknownCodec, string>()
+  for (const [key, endpoint] of Object.entries(endpoints)) {
+    for (const part of parts) {
+      const codec = endpoint[part]
+      if (isCodec(codec)) places.set(codec, `The ${part} of ${name}.${key}`)
+    }
+  }
+  for (const [codec, place] of places) {
+    const flaw = flawIn(codec)
+    if (flaw !== undefined)
+      throw tenantryError('invalid-definition', `${place}${flaw.path && `, at ${flaw.path},`} ${flaw.reason}`)
+    for (const inner of codecsIn(shapeOf(codec))) if (!places.has(inner)) places.set(inner, place)
+  }
+}
+
 /** Refuses at set-up what is not a contract, or holds a codec that cannot be used. `user` is a factory's name. */
 export const checkContract = (contract: Contract, user: string): void => {
   checkDefinition(
     isRecord(contract) && typeof contract.name === 'string' && isRecord(contract.endpoints),
     `${user} needs a contract, the result of defineContract, but got ${show(contract)}.`,
   )
-  const parts = Object.values(contract.endpoints).map(checkEndpoint)
+  Object.values(contract.endpoints).forEach(checkEndpoint)
   checkDefinition(
     !Object.values(contract.endpoints).some((given) =>
       Object.values(given).some((part) => isSchema(part) && !isCodec(part)),
     ),
     `${user} needs the result of defineContract, for a contract with Standard Schemas.`,
   )
-  const codecs = new Set<UnknownCodec>(parts.flatMap((endpoint) => Object.values(endpoint).filter(isCodec)))
-  for (const codec of codecs) for (const inner of codecsIn(shapeOf(codec))) codecs.add(inner)
+  checkSchemas(contract, codecParts, flawInTypes)
 }
 
 /**

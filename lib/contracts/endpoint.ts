@@ -12,7 +12,7 @@ import { parsePath } from './paths.js'
 
 export const methods = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS', 'QUERY'] as const
 
-const codecParts = ['params', 'query', 'body', 'response'] as const
+export const codecParts = ['params', 'query', 'body', 'response'] as const
 type CodecPart = (typeof codecParts)[number]
 
 type Needed = Requirement<string | Named>

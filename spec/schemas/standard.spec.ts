@@ -18,6 +18,7 @@ import { createClient, createDynamicClient } from 'tenantry/client'
 import { annotate } from 'tenantry/contracts'
 import { bindOptions, configure, defineModule, defineOptions, startApplication } from 'tenantry/modules'
 import * as v from 'valibot'
+import * as yup from 'yup'
 import { z } from 'zod'
 import { entryOf } from '../../lib/management/entries.js'
 import { appOf, contractOf, documentOf, fails, useServers } from '../support/contracts.js'
@@ -91,6 +92,26 @@ const libraries = {
       v.object({ from: v.string() }),
       v.transform(({ from }) => ({ to: from })),
     ),
+  },
+  yup: {
+    Smtp: yup.object({
+      host: yup.string().strict().required(),
+      port: yup.number().min(1, 'must be >=1').required(),
+      tls: yup.object({ rejectBad: yup.boolean() }).default(undefined),
+      retries: yup.array(yup.number().required()),
+    }),
+    number: yup.number().required(),
+    date: yup.date().required(),
+    doubled: yup.number().transform((n) => n * 2),
+    slow: yup.string().test(async () => true),
+    params: yup.object({ id: yup.number().required(), code: yup.string().required() }),
+    query: yup.object({
+      page: yup.number().min(1, 'must be >=1').default(1),
+      on: yup.boolean(),
+      ids: yup.array(yup.number().required()).required(),
+      q: yup.string(),
+    }),
+    renamed: yup.object({ to: yup.string().defined() }).from('from', 'to'),
   },
 }
 
@@ -201,11 +222,11 @@ for (const [library, { Smtp, number, date, doubled, slow, params, query, renamed
     })
 
     it('is sent its input, and does not answer with what would read back otherwise', async () => {
-      const [contract, errors] = [contractOf({ body: renamed, response: doubled }), []]
-      const app = appOf(contract, { call: ({ body }) => body.to.length }, { errors })
+      const [contract, errors] = [contractOf({ body: renamed, response: date }), []]
+      const app = appOf(contract, { call: ({ body }) => body.to || new Date(5) }, { errors })
       const client = createClient(contract, { baseUrl: await serve(app) })
-      expect(await client.call({ body: { from: '' } })).to.equal(0)
-      await fails(client.call({ body: { from: 'a' } }), { status: 500 })
+      expect(await client.call({ body: { from: '' } })).to.eql(new Date(5))
+      await fails(client.call({ body: { from: '2024-01-02' } }), { status: 500 })
       expect(errors[0].message).to.include('read back the same')
     })
 
@@ -257,5 +278,32 @@ describe("a Standard Schema's JSON Schema", () => {
     const none = { effective: () => undefined, inherited: () => undefined }
     expect((await entryOf(setting('a', z.number().max(5)), none)).schema).to.include({ type: 'number', maximum: 5 })
     expect((await entryOf(setting('a', v.number()), none)).schema).to.eql({})
+  })
+})
+
+describe('a schema of Yup', () => {
+  const serve = useServers()
+  const Order = yup.object({ lines: yup.array(yup.object({ 'a.b': yup.number().required() })) })
+  let post
+  before(async () => {
+    const url = await serve(appOf(contractOf({ body: Order, response: Order }), { call: ({ body }) => body }))
+    const headers = { 'content-type': 'application/json' }
+    post = async (body) => (await fetch(`${url}/call`, { method: 'POST', headers, body })).json()
+  })
+
+  it('names a field in a list, and drops undeclared fields', async () => {
+    expect((await post('{"lines":[{"a.b":1},{}]}')).errors.map(({ path }) => path)).to.eql(['lines.1.a.b'])
+    expect(await post('{"admin":true,"lines":[{"a.b":1,"c":2}]}')).to.eql({ lines: [{ 'a.b': 1 }] })
+  })
+
+  it('answers 400 to the keys that Yup itself fails on', async () => {
+    for (const key of ['constructor', '__proto__', 'toString']) {
+      const { status, errors } = await post(`{"lines":[{"a.b":1,"${key}":{}}]}`)
+      expect([status, errors[0].path]).to.eql([400, `lines.0.${key}`])
+    }
+  })
+
+  it('stops at the first fault of a large input', async () => {
+    expect((await post(JSON.stringify({ lines: Array(5000).fill({}) }))).errors).to.have.length(1)
   })
 })

@@ -5,8 +5,10 @@ import { annotate, defineContract, endpoint } from 'tenantry/contracts'
 import { contractRouter } from 'tenantry/express'
 import { defineOptions } from 'tenantry/modules'
 import * as v from 'valibot'
+import * as yup from 'yup'
 import { z } from 'zod'
 
+export const seats: SettingDefinition<number, 'seats'> = setting('seats', yup.number().required(), { default: 1 })
 export const size: SettingDefinition<number, 'size'> = setting('size', z.number(), { default: 1 })
 export const formats: string[] = valueFeature('formats', v.array(v.string()), { default: [] }).default
 export const port: number = defineOptions('smtp', { port: 1 }, z.object({ port: z.number() })).defaults.port

@@ -43,6 +43,9 @@ const joined = (join: typeof t.union | typeof t.intersection, members: t.Mixed[]
 const constant = (value: unknown): t.Mixed =>
   value === null ? t.null : typeof value === 'object' ? t.unknown : t.literal(value as string)
 
+/** A date is described as text, but a schema that coerces takes a number too, so that is no fault. */
+const dateText = copyOf(t.string, { validate: t.success })
+
 const outlineIn = (root: JsonSchema): t.Mixed => {
   const referred = new Map<string, t.Mixed>()
 
@@ -69,6 +72,7 @@ const outlineIn = (root: JsonSchema): t.Mixed => {
 
   const ofType = (schema: JsonSchema, type: unknown): t.Mixed => {
     if (type === 'object' || type === 'array') return type === 'object' ? object(schema) : array(schema)
+    if (type === 'string' && schema.format === 'date-time') return dateText
     if (type === 'integer') return t.number
     return type === 'string' || type === 'number' || type === 'boolean' || type === 'null' ? t[type] : t.unknown
   }

@@ -1,10 +1,11 @@
 // The one adapter from a Standard Schema to a codec. All that comes after a definition sees only codecs.
-import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec'
+import type { StandardSchemaV1 } from '@standard-schema/spec'
 import * as t from 'io-ts'
 import { show, tenantryError } from '../errors.js'
 import { checkDefinition } from '../options.js'
-import { bounds, holdsMoreThan } from './bounds.js'
+import { bounds } from './bounds.js'
 import { type Codec, isCodec, type UnknownCodec } from './codec.js'
+import { jsonSchemaOf, type Result, validatorOf } from './libraries.js'
 import { asJson, differenceOf, keptPart } from './one-way.js'
 
 /** A schema of zod, valibot, ArkType or any other library that follows standardschema.dev. */
@@ -26,6 +27,7 @@ export interface SchemaError extends t.ValidationError {
 
 /** What an adapted schema can do besides decoding. */
 export interface Adapter {
+  readonly schema: Schema
   /** Whether it stops at the first fault of a large input. */
   readonly stopsEarly: boolean
   /** The JSON of a decoded value, provided that it reads back the same. */
@@ -56,28 +58,16 @@ const errorAt = (context: t.Context, path: readonly string[], message: string): 
   message,
 })
 
-type Result = StandardSchemaV1.Result<unknown>
-
-/** The standard has no way to stop at the first fault. valibot has one of its own. */
-interface Valibot {
-  '~run'(dataset: { value: unknown }, config: { abortEarly: true }): Result
-}
-
 const mustBeSynchronous = 'Tenantry validates synchronously, so move asynchronous checks into your own code.'
 
 const adapt = (schema: Schema): Codec<unknown> => {
   const standard = schema['~standard']
   const name = `a value of its ${standard.vendor} schema`
-  const stopsEarly = standard.vendor === 'valibot' && '~run' in schema
+  const validator = validatorOf(schema)
 
   const run = (value: unknown): Result => {
-    const result =
-      stopsEarly && holdsMoreThan(bounds.smallInput, value)
-        ? (schema as unknown as Valibot)['~run']({ value }, { abortEarly: true })
-        : standard.validate(value)
-    if (!('then' in result)) return result
-    // zod also answers with a promise when a check throws, and nobody else would handle its rejection.
-    result.then(undefined, () => undefined)
+    const result = validator.run(value)
+    if (result !== undefined) return result
     const fault = `A ${standard.vendor} schema answered with a promise: it is asynchronous, or one of its checks threw.`
     throw tenantryError('invalid-definition', `${fault} ${mustBeSynchronous}`)
   }
@@ -117,23 +107,19 @@ const adapt = (schema: Schema): Codec<unknown> => {
     return t.success(!again.issues && differenceOf(read.right, again.value) === undefined ? kept : json)
   }
 
-  const jsonSchema = (): Record<string, unknown> | undefined => {
-    try {
-      // Without the option, zod describes nothing if one field, such as a date, has no JSON Schema.
-      const options = { target: 'draft-2020-12', libraryOptions: { unrepresentable: 'any' } }
-      return (standard as Partial<StandardJSONSchemaV1.Props>).jsonSchema?.input(options)
-    } catch {
-      return undefined
-    }
-  }
-
   // Module options may hold what JSON cannot, such as a function. They pass `is`, and `encode` leaves them as they are.
   const is = (value: unknown): value is unknown => declared(value) !== undefined || write(value)._tag === 'Right'
   const encode = (value: unknown): unknown => {
     const written = write(value)
     return written._tag === 'Right' ? written.right : value
   }
-  const adapter: Adapter = { stopsEarly, write, send, jsonSchema }
+  const adapter: Adapter = {
+    schema,
+    stopsEarly: validator.stopsEarly,
+    write,
+    send,
+    jsonSchema: () => jsonSchemaOf(schema),
+  }
   const codec: t.Type<unknown> = Object.assign(new t.Type(name, is, validate, encode), { [key]: adapter })
   return codec
 }

@@ -1,10 +1,18 @@
 import type { Request, RequestHandler, Response } from 'express'
-import { checkContract, type Contract, type Endpoints, type Operation, routesOf } from '../../contracts/contract.js'
+import {
+  checkContract,
+  checkSchemas,
+  type Contract,
+  type Endpoints,
+  type Operation,
+  routesOf,
+} from '../../contracts/contract.js'
 import { type Endpoint, type PartOf, versionKey } from '../../contracts/endpoint.js'
 import { splitQuery } from '../../contracts/query.js'
 import type { Context } from '../../core/context.js'
 import { type FieldError, show } from '../../core/errors.js'
 import { checkDefinition, checkKeys, isRecord } from '../../core/options.js'
+import { flawInTransforms } from '../../core/schemas/round-trip.js'
 import { checkFeatureChecker, type FeatureChecker, type FeatureRequirement } from '../../features/checker.js'
 import {
   checkPermissionChecker,
@@ -105,6 +113,8 @@ export const contractRouter = <E extends Endpoints>(
   options: ContractRouterOptions = {},
 ): RequestHandler => {
   checkContract(contract, 'contractRouter')
+  // Only a router writes results. A client may well transform what it reads.
+  checkSchemas(contract, ['response'], flawInTransforms)
   const checkers = checkersOf(options)
   checkDefinition(isRecord(handlers), `contractRouter needs an object of handlers, but got ${show(handlers)}.`)
   checkKeys(handlers, Object.keys(contract.endpoints), `The router of ${show(contract.name)}`)
