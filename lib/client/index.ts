@@ -4,5 +4,11 @@ export { isRemoteError, type RemoteError } from './errors.js'
 export type { CallOptions, ClientOptions } from './options.js'
 export type { RetryOptions } from './retry.js'
 export { createDynamicClient, type DynamicClient } from './dynamic.js'
-export { type ClientState, type ClientStateOptions, loadClientState } from './state.js'
+export {
+  type ClientSnapshot,
+  type ClientState,
+  type ClientStateOptions,
+  type FullClientState,
+  loadClientState,
+} from './state.js'
 export type { ClientMenuItem } from './state-document.js'

@@ -1,6 +1,7 @@
 import type { Awaitable } from '../core/awaitable.js'
+import { show, tenantryError } from '../core/errors.js'
 import { encodeHeader } from '../core/headers.js'
-import { checkKeys } from '../core/options.js'
+import { isRecord } from '../core/options.js'
 import type { Requirement } from '../core/requirement.js'
 import { refusalOf, remoteError } from './errors.js'
 import { parseStateDocument, type StateDocument } from './state-document.js'
@@ -12,13 +13,13 @@ export interface ClientStateOptions {
   readonly tenantId?: string
   /** Sent as `Accept-Language`. Default: the browser's. */
   readonly culture?: string
-  /** Default 30,000. */
+  /** The time from asking for the token to the last byte of the answer. Default 30,000. */
   readonly timeoutMs?: number
   readonly fetch?: typeof fetch
 }
 
-/** Every reader answers from the latest state. A name that the server did not send is refused, off or `undefined`. */
-export interface ClientState<Permission extends string = string> extends Pick<
+/** The state at one moment. A name that the server did not send is refused, off or `undefined`. */
+export interface ClientSnapshot<Permission extends string = string> extends Pick<
   StateDocument,
   'tenantId' | 'principal' | 'culture' | 'menu'
 > {
@@ -38,10 +39,19 @@ export interface ClientState<Permission extends string = string> extends Pick<
     readonly values: StateDocument['settings']
   }
   readonly features: { isEnabled(requirement: Requirement<string>): boolean; getValue(name: string): unknown }
+}
+
+/** Every reader answers from the latest state. */
+export interface ClientState<Permission extends string = string> extends ClientSnapshot<Permission> {
   /** Asks the server again. If that fails it rejects, and the state stays as it was. */
   refresh(): Promise<void>
   /** Calls `listener` after each refresh that changed something. The result unsubscribes. */
   subscribe(listener: (state: ClientState<Permission>) => void): () => void
+}
+
+export interface FullClientState<Permission extends string = string> extends ClientState<Permission> {
+  /** A frozen view that never changes. It is the same object until a refresh changes something, as React needs. */
+  readonly getSnapshot: () => ClientSnapshot<Permission>
 }
 
 /** The fields that a state gives as the server sent them. */
@@ -49,8 +59,20 @@ const plainFields = ['tenantId', 'principal', 'culture', 'menu', 'edition', 'tri
 
 const what = 'Loading the client state'
 
-const download = async (url: string | URL, options: ClientStateOptions): Promise<[StateDocument, string]> => {
-  const { tenantId, culture, timeoutMs = 30_000, fetch: send = fetch } = options
+const optionNames = ['token', 'tenantId', 'culture', 'timeoutMs', 'fetch']
+
+/** Not `checkKeys`, whose spelling suggestions would be a quarter of what a page loads. */
+const checkOptions = (options: unknown): void => {
+  const strays = isRecord(options) ? Object.keys(options).filter((key) => !optionNames.includes(key)) : [options]
+  if (strays.length === 0) return
+  const message = `loadClientState does not take ${show(strays[0])}. Its options are ${optionNames.join(', ')}.`
+  throw tenantryError('invalid-definition', message)
+}
+
+type Download = [state: StateDocument, text: string]
+
+const request = async (url: string | URL, options: ClientStateOptions, signal: AbortSignal): Promise<Download> => {
+  const { tenantId, culture, fetch: send = fetch } = options
   const token = typeof options.token === 'function' ? await options.token() : options.token
   const headers = {
     Accept: 'application/json',
@@ -58,9 +80,9 @@ const download = async (url: string | URL, options: ClientStateOptions): Promise
     ...(tenantId !== undefined && { 'X-Tenant-Id': encodeHeader(tenantId) }),
     ...(culture && { 'Accept-Language': culture }),
   }
-  const signal = AbortSignal.timeout(timeoutMs)
+  signal.throwIfAborted()
   const unanswered = (cause: unknown): never => {
-    throw remoteError(signal.aborted ? 'timeout' : 'network-error', `${what} got no answer. Check the URL.`, { cause })
+    throw remoteError('network-error', `${what} got no answer. Check the URL.`, { cause })
   }
   const response = await send(url, { headers, signal }).catch(unanswered)
   if (!response.ok) throw await refusalOf(what, response)
@@ -69,6 +91,20 @@ const download = async (url: string | URL, options: ClientStateOptions): Promise
   if (state !== undefined) return [state, text]
   throw remoteError('invalid-response', `${what} got something else. Use the URL of clientState.`, { response })
 }
+
+/** It ends at the time-out, even if the token function or a custom `fetch` never does. */
+const download = (url: string | URL, options: ClientStateOptions): Promise<Download> =>
+  new Promise((resolve, reject) => {
+    const { timeoutMs = 30_000 } = options
+    const controller = new AbortController()
+    const timer = setTimeout(() => {
+      reject(remoteError('timeout', `${what} timed out after ${timeoutMs} ms.`))
+      controller.abort()
+    }, timeoutMs)
+    request(url, options, controller.signal)
+      .finally(() => clearTimeout(timer))
+      .then(resolve, reject)
+  })
 
 /** An empty list is never met. */
 const meets = (requirement: Requirement<string>, test: (name: string) => boolean): boolean => {
@@ -92,6 +128,38 @@ const booleanOf = (value: unknown): boolean | undefined => {
   return text === 'true' || text === 'false' ? text === 'true' : undefined
 }
 
+interface Loaded {
+  readonly document: StateDocument
+  readonly text: string
+  readonly granted: ReadonlySet<string>
+}
+
+const loadedOf = ([document, text]: Download): Loaded => ({ document, text, granted: new Set(document.permissions) })
+
+/** Readers that answer from whatever `loaded` gives when they are asked. */
+const readersOf = (loaded: () => Loaded): ClientSnapshot => {
+  const setting = (name: string): unknown => valueIn(loaded().document.settings, name)
+  const feature = (name: string): unknown => valueIn(loaded().document.features, name)
+  const readers: Omit<ClientSnapshot, (typeof plainFields)[number]> = {
+    permissions: { isGranted: (requirement) => meets(requirement, (name) => loaded().granted.has(name)) },
+    settings: {
+      get: setting,
+      getInt: (name) => integerOf(setting(name)),
+      getBoolean: (name) => booleanOf(setting(name)),
+      get values() {
+        return loaded().document.settings
+      },
+    },
+    features: { isEnabled: (requirement) => meets(requirement, (name) => feature(name) === true), getValue: feature },
+  }
+  for (const field of plainFields) {
+    Object.defineProperty(readers, field, { enumerable: true, get: () => loaded().document[field] })
+  }
+  return readers as ClientSnapshot
+}
+
+const snapshotOf = (loaded: Loaded): ClientSnapshot => Object.freeze(readersOf(() => loaded))
+
 /**
  * Fetches what `clientState` serves, and returns synchronous readers over it. They decide what a page shows; only the
  * server's guards protect anything.
@@ -103,48 +171,38 @@ const booleanOf = (value: unknown): boolean | undefined => {
 export const loadClientState = async <Permission extends string = string>(
   url: string | URL,
   options: ClientStateOptions = {},
-): Promise<ClientState<Permission>> => {
-  checkKeys(options, ['token', 'tenantId', 'culture', 'timeoutMs', 'fetch'], 'loadClientState')
-  let [current, currentText] = await download(url, options)
-  let granted = new Set(current.permissions)
+): Promise<FullClientState<Permission>> => {
+  checkOptions(options)
+  let current = loadedOf(await download(url, options))
+  let snapshot = snapshotOf(current)
   let [begun, applied] = [0, 0]
   const listeners = new Set<() => void>()
 
   const refresh = async (): Promise<void> => {
     const turn = ++begun
-    const [latest, text] = await download(url, options)
+    const latest = loadedOf(await download(url, options))
     // A slow answer must not bring back what a later one has replaced, such as the state before signing out.
     if (turn < applied) return
     applied = turn
-    if (text === currentText) return
-    ;[current, currentText, granted] = [latest, text, new Set(latest.permissions)]
+    if (latest.text === current.text) return
+    current = latest
+    snapshot = snapshotOf(latest)
     const outcomes = await Promise.allSettled([...listeners].map(async (notify) => notify()))
     for (const outcome of outcomes) if (outcome.status === 'rejected') console.error(outcome.reason)
   }
 
-  const methods: Omit<ClientState<Permission>, (typeof plainFields)[number]> = {
-    permissions: { isGranted: (requirement) => meets(requirement, (name) => granted.has(name)) },
-    settings: {
-      get: (name) => valueIn(current.settings, name),
-      getInt: (name) => integerOf(valueIn(current.settings, name)),
-      getBoolean: (name) => booleanOf(valueIn(current.settings, name)),
-      get values() {
-        return current.settings
-      },
-    },
-    features: {
-      isEnabled: (requirement) => meets(requirement, (name) => valueIn(current.features, name) === true),
-      getValue: (name) => valueIn(current.features, name),
-    },
-    refresh,
-    subscribe: (listener) => {
-      const notify = (): void => listener(state)
-      listeners.add(notify)
-      return () => void listeners.delete(notify)
-    },
+  const subscribe: ClientState<Permission>['subscribe'] = (listener) => {
+    const notify = (): void => listener(state)
+    listeners.add(notify)
+    return () => void listeners.delete(notify)
   }
-  for (const field of plainFields)
-    Object.defineProperty(methods, field, { enumerable: true, get: () => current[field] })
-  const state = Object.freeze(methods) as ClientState<Permission>
+
+  const methods = { refresh, subscribe, getSnapshot: () => snapshot }
+  const state: FullClientState<Permission> = Object.freeze(
+    Object.assign(
+      readersOf(() => current),
+      methods,
+    ),
+  )
   return state
 }

@@ -31,6 +31,35 @@ describe('loadClientState', () => {
     expect(['seats', 'chat', 'toString'].map(features.getValue)).to.eql([5, false, undefined])
   })
 
+  it('has a snapshot that stays as it was, and is replaced only by a change', async () => {
+    sending({ tenantId: 'acme', permissions: ['read'], settings: { size: 1 }, features: { chat: true } })
+    const state = await loadClientState(url)
+    const { getSnapshot } = state
+    const read = ({ tenantId, permissions, settings, features }) => [
+      ...[tenantId, permissions.isGranted('read')],
+      ...[settings.getInt('size'), settings.values.size, features.isEnabled('chat')],
+    ]
+    const [first, heard] = [getSnapshot(), []]
+    state.subscribe(() => heard.push(getSnapshot()))
+    await state.refresh()
+    expect(getSnapshot()).to.equal(first)
+    sending({ settings: { size: 2 } })
+    await state.refresh()
+    expect(heard).to.have.ordered.members([getSnapshot()])
+    expect(read(first)).to.eql(['acme', true, 1, 1, true])
+    expect([read(getSnapshot()), read(state)]).to.eql(Array(2).fill([null, false, 2, 2, false]))
+  })
+
+  it('times out while it waits for the token or a custom fetch, and sends nothing later', async () => {
+    let [giveToken, sent] = [undefined, 0]
+    const token = () => new Promise((resolve) => (giveToken = resolve))
+    const fetch = () => new Promise(() => sent++)
+    expect((await failureOf(loadClientState(url, { token, fetch, timeoutMs: 20 }))).code).to.equal('timeout')
+    giveToken('late')
+    expect((await failureOf(loadClientState(url, { fetch, timeoutMs: 20 }))).code).to.equal('timeout')
+    expect(sent).to.equal(1)
+  })
+
   it('converts settings strictly', async () => {
     const values = { zero: 0, text: '-42', half: 1.5, size: '10MB', blank: '', off: false, no: 'False', list: ['true'] }
     sending({ settings: values })
