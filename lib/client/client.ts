@@ -23,14 +23,21 @@ type Argument<E, Part extends keyof Input, Empty, A = SentPart<E, Part>> = [Empt
 
 type InputOf<E> = Argument<E, 'params', undefined> & Argument<E, 'query', Nothing> & Argument<E, 'body', undefined>
 
-type Method<E> = (
-  ...args: Nothing extends InputOf<E>
-    ? [input?: InputOf<E>, options?: CallOptions]
-    : [input: InputOf<E>, options?: CallOptions]
-) => Promise<PartOf<E, 'response', Uint8Array, void>>
+type Arguments<Given, Headers> = Nothing extends Headers
+  ? Nothing extends Given
+    ? [input?: Given, options?: CallOptions & { readonly headers?: Headers | undefined }]
+    : [input: Given, options?: CallOptions & { readonly headers?: Headers | undefined }]
+  : [input: Given, options: CallOptions & { readonly headers: Headers }]
 
-/** One method for each endpoint of a contract. */
-export type Client<C extends Contract> = { readonly [Name in keyof C['endpoints']]: Method<C['endpoints'][Name]> }
+type Method<E, Headers> = (...args: Arguments<InputOf<E>, Headers>) => Promise<PartOf<E, 'response', Uint8Array, void>>
+
+/** One method for each endpoint of a contract. `Headers` types the headers of its calls, by the endpoint's name. */
+export type Client<C extends Contract, Headers = Nothing> = {
+  readonly [Name in keyof C['endpoints']]: Method<
+    C['endpoints'][Name],
+    Name extends keyof Headers ? Headers[Name] : unknown
+  >
+}
 
 export type UntypedMethod = (input?: Input, options?: CallOptions) => Promise<unknown>
 

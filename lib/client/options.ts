@@ -37,12 +37,14 @@ export interface ClientOptions {
   readonly validateResponses?: boolean | undefined
 }
 
+type HeaderItem = string | number | boolean
+
 export interface CallOptions {
   /** Its tenant, correlation id and culture are sent along. */
   readonly context?: Context | undefined
   readonly signal?: AbortSignal | undefined
-  /** More headers for this call, such as `If-Match`. They replace the client's own. */
-  readonly headers?: Readonly<Record<string, string | undefined>> | undefined
+  /** More headers for this call, such as `If-Match`. They replace the client's own. A list is joined by commas. */
+  readonly headers?: Readonly<Record<string, HeaderItem | readonly HeaderItem[] | undefined>> | undefined
   /** Sees the status and headers of each answer, such as its `ETag`. */
   readonly onResponse?: ((response: Pick<Response, 'status' | 'headers'>) => void) | undefined
 }

@@ -73,14 +73,19 @@ const urlWriterOf = ({ id, endpoint: { params, query, encoding } }: Pick<Operati
   }
 }
 
+const isHeaderItem = (item: unknown): boolean =>
+  typeof item === 'string' || typeof item === 'boolean' || Number.isFinite(item)
+
 /** `fetch` would refuse a bad header too, but as if the network had failed, and with its value in the message. */
 const addHeaders = (headers: Record<string, string>, extra: NonNullable<CallOptions['headers']>): void => {
   for (const [name, value] of Symbol.iterator in extra ? (extra as unknown as Headers) : Object.entries(extra)) {
     if (value === undefined) continue
-    if (!headerName.test(name) || typeof value !== 'string' || !/^[\t -~\x80-\xff]*$/.test(value)) {
+    const items: unknown[] = [value].flat()
+    const text = items.every(isHeaderItem) ? items.join() : undefined
+    if (!headerName.test(name) || text === undefined || !/^[\t -~\x80-\xff]*$/.test(text)) {
       throw tenantryError('invalid-value', `The header ${show(name)} has a name or a value that HTTP cannot carry.`)
     }
-    headers[name.toLowerCase()] = value
+    headers[name.toLowerCase()] = text
   }
 }
 

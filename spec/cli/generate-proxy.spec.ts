@@ -90,6 +90,27 @@ describe('tenantry generate-proxy', function () {
       expect([code, output.includes('pens.generated.ts is stale')]).to.deep.equal([1, true])
     })
 
+    it("never replace another API's client of the same name, and follow one API as it changes", async () => {
+      const { run, read, files } = workspace()
+      const api = (title, ...paths) => ({
+        openapi: '3.1.0',
+        info: { title },
+        paths: Object.fromEntries(paths.map((path) => [path, { get: { responses: {} } }])),
+      })
+      await run(api('Shop', '/health', '/books'))
+      const before = read('default.generated.ts')
+      const withPens = api('Billing', '/health', '/invoices')
+      withPens.paths['/pens'] = { get: { tags: ['pens'], responses: {} } }
+      for (const other of [withPens, api('Shop', '/invoices')]) {
+        expect(await failure(run(other))).to.include('default.generated.ts is the client of another API')
+      }
+      expect([read('default.generated.ts'), files()]).to.eql([before, ['default.generated.ts', 'default.ts']])
+      for (const next of [api('Shop', '/books', '/cups'), api('Shop 2.0', '/books', '/cups', '/pots')]) {
+        expect((await run(next)).code).to.equal(0)
+      }
+      expect(read('default.generated.ts')).to.include('getPots')
+    })
+
     it('are never written through a link', async () => {
       const { run, root, out } = workspace()
       mkdirSync(out)
@@ -175,10 +196,49 @@ describe('tenantry generate-proxy', function () {
       foreign.write(
         'use.ts',
         `import type { FleetVehiclesClient } from './Fleet-Vehicles.js'
+        const headers = { 'X-Key': 'key' }
         export const use = async (client: FleetVehiclesClient): Promise<Date | null | undefined> => {
           // @ts-expect-error the id is a number
-          await client.getVehicle({ params: { 'vehicle-id': '1' } })
-          return (await client.getVehicle({ params: { 'vehicle-id': 1 } }))?.seen
+          await client.getVehicle({ params: { 'vehicle-id': '1' } }, { headers })
+          return (await client.getVehicle({ params: { 'vehicle-id': 1 } }, { headers }))?.seen
+        }`,
+      )
+
+      const header = (name, schema, required = false) => ({ name, in: 'header', required, schema })
+      const getting = (operationId, ...parameters) => ({
+        get: { tags: ['headed'], operationId, parameters, responses: {} },
+      })
+      await foreign.run({
+        openapi: '3.1.0',
+        paths: {
+          '/a': getting(
+            'must',
+            header('X-Count', { type: 'integer' }, true),
+            header('X-Mode', ref('Mode')),
+            header('X-Tags', { type: 'array', items: ref('Mode') }),
+            header('X-Dry', { type: ['boolean', 'null'] }),
+            header('X-Odd', ref('Missing')),
+          ),
+          '/b': getting('may', header('If-Match', { type: 'string' }), header('Authorization', {}, true)),
+        },
+        components: { schemas: { Mode: { enum: ['fast', 'safe'] } } },
+      })
+      foreign.write(
+        'use-headers.ts',
+        `import type { HeadedClient } from './headed.js'
+        export const use = async (client: HeadedClient) => {
+          await client.must({}, { headers: { 'X-Count': 1, 'X-Tags': ['fast'], 'X-Dry': true, 'X-Odd': 'a', Other: 'b' } })
+          await client.may()
+          // @ts-expect-error a header is required
+          await client.must()
+          // @ts-expect-error and it is this one
+          await client.must({}, { headers: { 'X-Mode': 'fast' } })
+          // @ts-expect-error it is a number
+          await client.must({}, { headers: { 'X-Count': 'one' } })
+          // @ts-expect-error there is no such mode
+          await client.must({}, { headers: { 'X-Count': 1, 'X-Mode': 'slow' } })
+          // @ts-expect-error an optional header has its type too
+          await client.may({}, { headers: { 'If-Match': 1 } })
         }`,
       )
 
@@ -221,6 +281,20 @@ describe('tenantry generate-proxy', function () {
       expect(globalThis).to.not.have.property('attacked')
     })
 
+    it('sends typed headers as text', async () => {
+      const baseUrl = await serve(({ headers }, res) =>
+        res.end(['x-count', 'x-tags', 'x-dry'].map((name) => headers[name]).join(' ')),
+      )
+      let seen
+      const fetch = async (...request) => ((seen = await (await globalThis.fetch(...request)).text()), new Response())
+      const client = (await foreign.load('headed.ts')).createHeadedClient({ baseUrl, fetch })
+      await client.must({}, { headers: { 'X-Count': 0, 'X-Tags': ['fast', 'safe'], 'X-Dry': false } })
+      expect(seen).to.equal('0 fast,safe false')
+      for (const value of [NaN, null, {}, ['a\r\nb: c']]) {
+        expect(await failure(client.must({}, { headers: { 'X-Count': value } }))).to.include('HTTP cannot carry')
+      }
+    })
+
     it('calls a server whose document another tool wrote', async () => {
       expect(await new Validator().validate(structuredClone(foreignDocument))).to.deep.equal({ valid: true })
       const urls = []
@@ -249,7 +323,7 @@ describe('tenantry generate-proxy', function () {
       })
       expect(Buffer.from(await reports.postReportsByNameExport({ params: { name: 'a' } })).toString()).to.equal('a,b')
       expect(urls).to.deep.equal(['/vehicles/0?with=a&with=b', '/vehicles/1', '/reports/a:export'])
-      expect(foreign.read('Fleet-Vehicles.generated.ts')).to.include('these headers: X-Key').and.include('@deprecated')
+      expect(foreign.read('Fleet-Vehicles.generated.ts')).to.include("'X-Key': string").and.include('@deprecated')
     })
 
     it('imports a shared contract under whatever name it is exported', async () => {

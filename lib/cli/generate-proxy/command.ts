@@ -5,7 +5,7 @@ import { show } from '../../core/errors.js'
 import { type Command, parseFlags, usageError } from '../command.js'
 import { createFile, generatedFiles, readText, replaceFile } from './files.js'
 import { loadDocument } from './load.js'
-import { additionsModule, headerOf, importingModule, type Module, restatingModule } from './modules.js'
+import { additionsModule, headerOf, importingModule, isOfAnotherApi, type Module, restatingModule } from './modules.js'
 import { fileStems } from './source.js'
 
 const help = `Usage: tenantry generate-proxy -u <source> -o <folder> [options]
@@ -50,6 +50,14 @@ const reportLeftOut = (leftOut: readonly string[], fail: boolean): void => {
   console.error(`Warning: left out ${count} that cannot be expressed:${list}`)
 }
 
+const checkReplaceable = async (path: string, text: string): Promise<void> => {
+  if (!isOfAnotherApi((await readText(path)) ?? '', text)) return
+  throw new Error(
+    `Nothing was written, since ${path} is the client of another API with a contract of the same name. ` +
+      'Give each API a folder of its own with -o. If it is the same API, delete that file.',
+  )
+}
+
 /** Every file is made before any is written, so a failure changes nothing. */
 const planFor = async (
   document: unknown,
@@ -81,6 +89,7 @@ const planFor = async (
     made.flatMap(({ leftOut }) => leftOut),
     strict || modules.length === 0,
   )
+  for (const { name, text } of modules) await checkReplaceable(join(folder, name), text)
   const earlier = chosen === undefined ? await generatedFiles(folder, header) : []
   return { folder, modules, leftovers: earlier.filter((name) => !modules.some((module) => module.name === name)) }
 }

@@ -19,7 +19,7 @@ const maxMembers = 5
 
 const nameOf = (definition: Definition, { names }: Scope): string => names.get(definition) as string
 
-const typeSource = (type: TypeModel, scope: Scope): string => {
+export const typeSource = (type: TypeModel, scope: Scope): string => {
   const inner = (one: TypeModel): string => typeSource(one, scope)
   const tight = (one: TypeModel): string =>
     ['union', 'anyOf', 'intersection', 'enum'].includes(one.kind) || isBuiltin(one, 'Bytes')

@@ -54,7 +54,7 @@ const codecOf = (type: TypeModel, name?: string): t.Mixed => {
   }
 }
 
-export const endpointOf = ({ params, query, body, response, ...rest }: EndpointModel): Endpoint => {
+export const endpointOf = ({ params, query, body, response, headers, ...rest }: EndpointModel): Endpoint => {
   const parts = Object.entries({ params, query, body, response }).map(([name, part]) => {
     return [name, part === undefined || 'binary' in part ? part : codecOf(part)] as const
   })

@@ -36,7 +36,10 @@ export interface Definition {
 
 type Parts = 'params' | 'query' | 'body' | 'response'
 
-export type EndpointModel = Omit<Endpoint, Parts> & { readonly [Part in Parts]?: TypeModel | Binary | undefined }
+export type EndpointModel = Omit<Endpoint, Parts> & { readonly [Part in Parts]?: TypeModel | Binary | undefined } & {
+  /** For the generator's types alone. */
+  readonly headers: readonly Property[]
+}
 
 export const builtin = (name: Builtin): TypeModel => ({ kind: 'builtin', name })
 

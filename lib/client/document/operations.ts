@@ -46,11 +46,11 @@ const accessAt = (operation: Place): Access => {
   return security.length > 0 && security.every((one) => entriesAt(one).length > 0) ? 'authenticated' : 'anonymous'
 }
 
-const descriptionAt = ({ pathItem, operation }: Site, headers: readonly string[]): string | undefined => {
+const descriptionAt = ({ pathItem, operation }: Site, cookies: readonly string[]): string | undefined => {
   const [server] = [operation, pathItem].flatMap((place) => textAt(at(at(place, 'servers'), '0'), 'url') ?? [])
   const paragraphs = [
     textAt(operation, 'description'),
-    headers.length > 0 && `A call must bring these headers: ${headers.join(', ')}.`,
+    cookies.length > 0 && `A call must bring these cookies: ${cookies.join(', ')}.`,
     server && `The document serves it at ${server}, so it may need a client with that base URL.`,
   ]
   return paragraphs.filter(Boolean).join('\n\n') || undefined
@@ -61,7 +61,7 @@ const modelOf = (site: Site, reader: SchemaReader): EndpointModel => {
   // A path item whose reference is broken stands in for its operations, and this throws the reason.
   resolved(operation)
   const own = isOwn(operation)
-  const { headers, params, query } = parametersAt(site, reader)
+  const { headers, cookies, params, query } = parametersAt(site, reader)
   const { body, encoding } = bodyAt(operation, method, reader)
   const { accept, ...reply } = responseAt(operation, reader, { own })
   const versions = versionsAt(operation)
@@ -73,11 +73,12 @@ const modelOf = (site: Site, reader: SchemaReader): EndpointModel => {
     versions: versions.length > 0 ? versions : undefined,
     params: params.type,
     query: query.type,
+    headers,
     body,
     ...reply,
     encoding: own ? undefined : { ...encoding, accept, params: params.encodings, query: query.encodings },
     summary: textAt(operation, 'summary'),
-    description: descriptionAt(site, headers),
+    description: descriptionAt(site, cookies),
     deprecated: get(operation, 'deprecated') === true || undefined,
   }
 }

@@ -1,5 +1,5 @@
 import { type FieldEncoding, type FieldEncodings, urlEncoded } from '../../contracts/encoding.js'
-import { versionKey } from '../../contracts/endpoint.js'
+import { headersOf } from './headers.js'
 import { alternativesOf, builtin, type Property, type TypeModel } from './model.js'
 import { at, cannotExpress, entriesAt, get, itemsAt, type Place, textAt } from './places.js'
 import { resolved } from './references.js'
@@ -71,11 +71,11 @@ const wholeQuery = (parameter: Place, reader: SchemaReader): Parameters => {
   return { type: reader.read(at(media, 'schema')), encodings: fieldEncodingsAt(media) ?? {} }
 }
 
-/** `headers` are those that a call must bring in its options, since contracts have no part for them. */
+/** A call brings `headers` and the required `cookies` in its options, since contracts have no part for them. */
 export const parametersAt = (
   { path, pathItem, operation }: { readonly path: string; readonly pathItem: Place; readonly operation: Place },
   reader: SchemaReader,
-): { params: Parameters; query: Parameters; headers: string[] } => {
+): { params: Parameters; query: Parameters; headers: Property[]; cookies: string[] } => {
   const listed = [pathItem, operation].flatMap((place) => itemsAt(at(place, 'parameters'))).map(resolved)
   // An operation's own parameter replaces the path's.
   const placed = (place: string): Map<string, Place> =>
@@ -96,15 +96,14 @@ export const parametersAt = (
   const declared = placed('path')
   const inPath = new Set(Array.from(path.matchAll(/\{([^{}]+)\}/g), ([, name = '']) => name))
   const [whole] = placed('querystring').values()
-  const headers = [...placed('header'), ...placed('cookie')]
-    .filter(([name, one]) => get(one, 'required') === true && name !== versionKey)
-    .map(([name, one]) => (get(one, 'in') === 'cookie' ? 'Cookie' : name))
+  const cookies = [...placed('cookie')].flatMap(([name, one]) => (get(one, 'required') === true ? name : []))
   return {
     params: objectOf(
       Array.from(inPath, (name) => [name, declared.get(name)]),
       reader,
     ),
     query: whole === undefined ? objectOf([...placed('query')], reader) : wholeQuery(whole, reader),
-    headers: [...new Set(headers)],
+    headers: headersOf(placed('header')),
+    cookies,
   }
 }
