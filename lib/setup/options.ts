@@ -11,6 +11,7 @@ import type { PermissionCheckerOptions } from '../permissions/checker.js'
 import type { PermissionDefinition, PermissionGroup } from '../permissions/definitions.js'
 import type { PermissionValueResolver } from '../permissions/resolvers.js'
 import type { RecordType } from '../records/index.js'
+import type { TableDeclaration } from '../rows/declarations.js'
 import type { SettingDefinition } from '../settings/definitions.js'
 import type { EncryptionKey } from '../settings/encryption.js'
 import type { SettingValueResolver } from '../settings/resolvers.js'
@@ -60,6 +61,8 @@ export interface TenantryOptions<
     readonly ownerRole?: NoInfer<Role>
   }
   readonly records?: readonly Type[]
+  /** The application's own tables, by name, and whose rows each holds. */
+  readonly tables?: Readonly<Record<string, TableDeclaration>>
   /** Combinators, such as `addBefore('R', resolver)`, that change the standard pipelines. */
   readonly resolvers?: {
     readonly permissions?: readonly PipelineChange<PermissionValueResolver>[]
@@ -87,6 +90,7 @@ const optionNames: readonly (keyof TenantryOptions)[] = [
   'blobs',
   'members',
   'records',
+  'tables',
   'resolvers',
   'now',
 ]

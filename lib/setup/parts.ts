@@ -11,6 +11,7 @@ import type { PermissionChecker } from '../permissions/checker.js'
 import { createPermissionManager, type PermissionManager } from '../permissions/manager.js'
 import type { RoleDirectory } from '../permissions/roles.js'
 import { createRecordChecker, createRecordManager, type RecordChecker, type RecordManager } from '../records/index.js'
+import { declaredTables, declareTables } from '../rows/declarations.js'
 import type { SettingManager } from '../settings/manager.js'
 import type { SettingResolver } from '../settings/reader.js'
 import { type AuditLog, createAuditLog } from '../store/audit.js'
@@ -89,14 +90,16 @@ export const assemble = (
     editions,
     records: types = [],
     members: rules,
+    tables,
     now,
-  }: Pick<TenantryOptions, 'editions' | 'records' | 'members' | 'now'>,
+  }: Pick<TenantryOptions, 'editions' | 'records' | 'tables' | 'members' | 'now'>,
 ): Tenantry => {
   const { store, features, permissions } = checkers
   const records = createRecordChecker({ store, types, permissions, features, now }) as RecordChecker
   const members = createMemberDirectory({ ...rules, store, permissions, features, records })
   const tenantry: Tenantry = Object.freeze<Tenantry>({
     ...checkers,
+    ...{ [declaredTables]: declareTables(tables, types) },
     records,
     members,
     roleDirectory: members.roleDirectory,

@@ -15,7 +15,7 @@ export const pgbouncer = [...(process.env.PATH ?? '').split(delimiter), '/usr/sb
 export const startPgBouncer = async (url, poolSize) => {
   const [folder, port] = [mkdtempSync(join(tmpdir(), 'tenantry-pgbouncer-')), await freePort()]
   chmodSync(folder, 0o755)
-  writeFileSync(join(folder, 'users'), `"postgres" "${password}"\n`)
+  writeFileSync(join(folder, 'users'), `"${new URL(url).username}" "${password}"\n`)
   writeFileSync(
     join(folder, 'pgbouncer.ini'),
     `[databases]

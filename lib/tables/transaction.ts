@@ -1,0 +1,43 @@
+import type pg from 'pg'
+import { tenantryError } from '../core/errors.js'
+import { quoteName } from '../store/sql/database.js'
+import type { Transaction } from '../store/transaction.js'
+import { TenantClient } from './pool/client.js'
+import { createPool } from './pool/pool.js'
+import type { Confinement, Loan } from './pool/session.js'
+
+/** The statement that brings back the role that a transaction has now, which is `none` unless the pool sets one. */
+export const restoringRole = async (transaction: Transaction): Promise<string> => {
+  const [row] = await transaction.query<{ role: string }>(`select current_setting('role') as role`)
+  return `set local role ${row === undefined || row.role === 'none' ? 'none' : quoteName(row.role)}`
+}
+
+/** The same transaction, in which the application's own statements are confined. */
+export const confineTransaction = <Bound extends Transaction>(
+  transaction: Bound,
+  own: pg.Pool,
+  confinement: Confinement,
+  restore: string,
+): Bound & { readonly pool: pg.Pool } => {
+  const loan = (): Loan => ({ client: transaction.connection as pg.Client, restore, giveBack: () => undefined })
+  const pool = createPool({ pool: own, borrow: async () => loan() }, confinement)
+
+  const query = async (text: string, values: readonly unknown[] = []): Promise<unknown[]> => {
+    if (typeof text !== 'string' || !Array.isArray(values)) {
+      throw tenantryError('invalid-value', 'query takes the text of a statement, and an array of values.')
+    }
+    return [await pool.query(text, [...values])].flat().at(-1)?.rows ?? []
+  }
+
+  let connection: TenantClient | undefined
+  // An ORM gives its connection back after each query, and ends it when it is destroyed.
+  const keptOpen = { release: () => undefined, end: async () => undefined }
+
+  return Object.freeze(
+    Object.create(transaction, {
+      query: { value: query, enumerable: true },
+      pool: { value: pool },
+      connection: { get: () => (connection ??= Object.assign(new TenantClient(loan(), confinement), keptOpen)) },
+    }),
+  )
+}
