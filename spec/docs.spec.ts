@@ -33,8 +33,13 @@ describe('the docs', () => {
     const programs = blocks.filter(
       ({ language, place }) => ['ts', 'js'].includes(language) && !place.startsWith('docs/guide.md'),
     )
+    const withVersions = (code) =>
+      code.startsWith('// Drizzle 1.0') ? code.replaceAll("'drizzle-orm", "'drizzle-orm-1") : code
     const files = new Map(
-      programs.map(({ place, language, code }) => [join(checkout, `${place.replace(/\W/g, '-')}.${language}`), code]),
+      programs.map(({ place, language, code }) => [
+        join(checkout, `${place.replace(/\W/g, '-')}.${language}`),
+        withVersions(code),
+      ]),
     )
     expect(files.size).to.be.above(pages.length)
     expect(typeErrors([...files.keys()], files).join('\n')).to.equal('')

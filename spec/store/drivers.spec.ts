@@ -1,10 +1,8 @@
 import { execFile } from 'node:child_process'
 import { mkdirSync, writeFileSync } from 'node:fs'
-import { createRequire } from 'node:module'
-import { dirname, join, resolve } from 'node:path'
+import { dirname, join } from 'node:path'
 import { promisify } from 'node:util'
 import { expect } from 'chai'
-import { Kysely, SqliteDialect } from 'kysely'
 import Libsql from 'libsql'
 import { blobResolvers, createBlobStore, databaseBlobs } from 'tenantry'
 import { createRecordChecker, createRecordManager, recordType } from 'tenantry/records'
@@ -14,20 +12,8 @@ import { sqliteDatabase } from '../../lib/store/sql/sqlite/database.js'
 import { rejects } from '../support/errors.js'
 import { appOn, partsOfSignUp, signUp, userIn } from './support/app.js'
 import { opener, scratchFile, useCleanup } from './support/databases.js'
+import { drivers } from './support/drivers.js'
 import { until } from './support/waiting.js'
-
-// better-sqlite3 takes minutes to compile, so it is no dependency. Install it in a folder for this version of Node.
-const folder = process.env.TENANTRY_BETTER_SQLITE3
-
-const drivers = [
-  ['libsql', Libsql],
-  ['node:sqlite', process.getBuiltinModule?.('node:sqlite')?.DatabaseSync, 'this version of Node lacks it'],
-  [
-    'better-sqlite3',
-    folder && createRequire(join(resolve(folder), 'index.js'))('better-sqlite3'),
-    'TENANTRY_BETTER_SQLITE3 names no folder that it is installed in',
-  ],
-]
 
 const editor = { tenantId: 'acme', role: 'editor' }
 
@@ -69,7 +55,7 @@ for (const [name, driver, reason] of drivers) {
       await grants.grant(editor, 'read')
     })
 
-    it("lends the driver's connection to a transaction", async () => {
+    it("gives a transaction the driver's connection", async () => {
       const app = await instance()
       const statement = await app.store.transaction(async (transaction) => {
         const { connection } = transaction
@@ -77,11 +63,7 @@ for (const [name, driver, reason] of drivers) {
         await signUp(app, 'acme', transaction)
         connection.exec('create table orders (id integer primary key)')
         await transaction.query('insert into orders values (?)', [1])
-        if (name === 'node:sqlite') connection.prepare('insert into orders values (?)').run(2)
-        else {
-          const db = new Kysely({ dialect: new SqliteDialect({ database: connection }) })
-          await db.insertInto('orders').values({ id: 2 }).execute()
-        }
+        connection.prepare('insert into orders values (?)').run(2)
         expect((await transaction.query('select id from orders')).map(({ id }) => id)).to.deep.equal([1, 2])
         return connection.prepare('delete from orders')
       })

@@ -1,9 +1,5 @@
 import { once } from 'node:events'
 import { expect } from 'chai'
-import { drizzle as drizzleOnPostgres } from 'drizzle-orm/node-postgres'
-import * as pgCore from 'drizzle-orm/pg-core'
-import { BetterSQLiteSession } from 'drizzle-orm/better-sqlite3/session'
-import * as sqliteCore from 'drizzle-orm/sqlite-core'
 import { Kysely, PostgresDialect, SqliteDialect } from 'kysely'
 import pg from 'pg'
 import { addBefore, createStore, createTenantry, memoryStore, numberFeature } from 'tenantry'
@@ -186,15 +182,6 @@ describeOnSql('A transaction', (database) => {
         : new PostgresDialect({ pool: { connect: async () => connection, end: async () => undefined } }),
     })
 
-  const drizzleOn = (connection) => {
-    if (!onSqlite) return drizzleOnPostgres(connection)
-    // What `drizzle` of drizzle-orm/better-sqlite3 does, whose module needs that driver to be installed.
-    const dialect = new sqliteCore.SQLiteSyncDialect()
-    return new sqliteCore.BaseSQLiteDatabase('sync', dialect, new BetterSQLiteSession(connection, dialect))
-  }
-  const { text } = onSqlite ? sqliteCore : pgCore
-  const projects = (onSqlite ? sqliteCore.sqliteTable : pgCore.pgTable)('projects', { tenant_id: text(), name: text() })
-
   const waysToInsert = {
     query: (transaction, id) => transaction.query(insert, [id, 'First']),
     Kysely: async ({ connection }, id) => {
@@ -204,11 +191,6 @@ describeOnSql('A transaction', (database) => {
         { name: 'First' },
       ])
       await db.destroy()
-    },
-    Drizzle: async ({ connection }, id) => {
-      const db = drizzleOn(connection)
-      await db.insert(projects).values({ tenant_id: id, name: 'First' })
-      expect(await db.select().from(projects)).to.deep.include({ tenant_id: id, name: 'First' })
     },
   }
 
@@ -243,18 +225,14 @@ describeOnSql('A transaction', (database) => {
     expect((await failureOf(store.transaction(work))).code).to.match(/^(23505|SQLITE_CONSTRAINT)/)
   })
 
-  it("refuses an ORM's own transaction, which would commit halfway", async () => {
+  it('refuses a commit or a rollback with no begin, which would end it halfway', async () => {
     const app = await instance()
     const nested = [
-      ({ connection }) =>
-        kyselyOn(connection)
-          .transaction()
-          .execute(async () => undefined),
       (transaction) => transaction.query(' /* now */ COMMIT'),
       (transaction) => transaction.query(`select 'it''s'; -- done\n commit;`),
       (transaction) => transaction.query('select 1; rollback'),
       (transaction) => transaction.query('select 1; end'),
-      (transaction) => transaction.query('select 1; begin; select 2; END work'),
+      (transaction) => transaction.query('select 1; begin; select 2; END transaction; end'),
     ]
     for (const step of nested) {
       const work = async (transaction) => {
@@ -482,7 +460,10 @@ describe('A transaction on PostgreSQL alone', () => {
   })
 
   it('does not report a commit after a statement has ended it early', async () => {
-    const work = (transaction) => transaction.query(String.raw`select E'\''; commit; select ''`)
+    const work = async (transaction) => {
+      await transaction.query('set local standard_conforming_strings = off')
+      await transaction.query(String.raw`select '\''; commit; select ''`)
+    }
     await rejects(app.store.transaction(work), 'store-unavailable', 'ended the transaction early')
   })
 })

@@ -1,13 +1,11 @@
-import type { TenantId } from '../../../core/ids.js'
 import { forgottenTransaction } from '../../write-lock.js'
-import { type Database, type Owner, type Run, timeoutFor } from '../database.js'
+import { type Database, type Run } from '../database.js'
 import { postgresDialect } from './dialect.js'
 import { checkSchema, locationOf } from './location.js'
 import { createPollConnection } from './poll-connection.js'
 import { openConnections } from './pool.js'
-import type { Lane } from './scheduler.js'
 import { codeOf, TIMED_OUT } from './session.js'
-import { beginTransaction, completeTransaction } from './transaction.js'
+import { createTransactions } from './transaction.js'
 
 export interface PostgresSource {
   readonly url?: unknown
@@ -20,30 +18,12 @@ export interface PostgresSource {
 
 const SERIALIZATION_FAILURE = '40001'
 
-const laneOf = (tenantId: TenantId | undefined): Lane => {
-  if (tenantId === undefined) return 'store'
-  return tenantId === null ? 'host' : `tenant ${tenantId}`
-}
-
-const laneFor = (owner: Owner | undefined): Lane => {
-  if (owner === 'application') return 'transactions'
-  return owner === 'migration' ? 'store' : laneOf(owner?.tenantId)
-}
-
 export const postgresDatabase = (source: PostgresSource): Database => {
   const { timeoutMs } = source
   const schema = checkSchema(source.schema)
   const connections = openConnections(source, timeoutMs)
 
-  const transaction: Database['transaction'] = (locks, work, owner) =>
-    connections.use(
-      {
-        lane: laneFor(owner),
-        stepMs: timeoutFor(owner, timeoutMs),
-        open: (session) => beginTransaction(session, locks, timeoutFor(owner, timeoutMs)),
-      },
-      (session) => completeTransaction(session, work),
-    )
+  const transaction = createTransactions(connections, timeoutMs)
 
   // A statement takes one round trip, until the database's default isolation level turns out to refuse races.
   let refusesRaces = false
@@ -51,7 +31,12 @@ export const postgresDatabase = (source: PostgresSource): Database => {
 
   const read: Run = async (query, tenantId) => {
     try {
-      return await connections.use({ lane: laneOf(tenantId), open: ({ run }) => run(query) }, async (_, rows) => rows)
+      const { opened: rows, release } = await connections.take({
+        lane: { work: 'read', tenantId },
+        open: ({ run }) => run(query),
+      })
+      release()
+      return rows
     } catch (error) {
       if (codeOf(error) !== SERIALIZATION_FAILURE) throw error
       return inTransaction(query, tenantId)
@@ -62,7 +47,8 @@ export const postgresDatabase = (source: PostgresSource): Database => {
   const change: Run = async (query, tenantId) => {
     if (refusesRaces) return inTransaction(query, tenantId)
     try {
-      return await connections.use({ lane: laneOf(tenantId), open: async () => undefined }, ({ run }) => run(query))
+      const { session, release } = await connections.take({ lane: { work: 'write', tenantId }, open: async () => {} })
+      return await session.run(query).finally(release)
     } catch (cause) {
       if (codeOf(cause) === TIMED_OUT && connections.openTransactions() > 0) {
         throw new Error(`${(cause as Error).message} ${forgottenTransaction}`, { cause })

@@ -4,7 +4,7 @@ import { isTenantryError } from '../../../core/errors.js'
 import { checkDefinition, isRecord } from '../../../core/options.js'
 import { rawQuery, type Run } from '../database.js'
 import { serverIdentity } from './dialect.js'
-import { createScheduler, type Lane } from './scheduler.js'
+import { createScheduler, type Lane, type Place } from './scheduler.js'
 import { codeOf, createSession, hangUp, isRefusal, loadDriver, type Session, TIMED_OUT, within } from './session.js'
 
 /** The size of a `pg.Pool` that was not given one. */
@@ -59,10 +59,17 @@ export interface Use<Opened> {
   readonly open: (session: Session) => Promise<Opened>
 }
 
+/** A connection that was taken from the pool, and the result of its first step. */
+export interface Taken<Opened> extends Pick<Place, 'move'> {
+  readonly session: Session
+  readonly opened: Opened
+  /** Call it once. */
+  release(): void
+}
+
 export interface Connections {
   readonly pool: pg.Pool
-  /** Lends a connection to `open` and then, once only, to `work`. */
-  use<Opened, A>(use: Use<Opened>, work: (session: Session, opened: Opened) => Promise<A>): Promise<A>
+  take<Opened>(use: Use<Opened>): Promise<Taken<Opened>>
   /** How many transactions of the application hold a connection. */
   openTransactions(): number
   /** Says which server a new connection has reached. Connections to an earlier one are not used again. */
@@ -97,7 +104,7 @@ export const openConnections = (source: { url?: unknown; pool?: unknown }, timeo
   pool.on?.('connect', onConnect)
 
   const noConnection = (): Error => {
-    const open = scheduler.held('transactions')
+    const open = scheduler.held('transaction')
     const cause =
       open === 0
         ? 'The pool has run dry, or the server does not answer.'
@@ -106,7 +113,7 @@ export const openConnections = (source: { url?: unknown; pool?: unknown }, timeo
   }
 
   /** A pool keeps a request that nobody waits for any more, so its place is given up only when the pool has answered. */
-  const acquire = async (lane: Lane, remaining: () => number): Promise<[pg.PoolClient, leave: () => void]> => {
+  const acquire = async (lane: Lane, remaining: () => number): Promise<[pg.PoolClient, Place]> => {
     const place = scheduler.enter(lane)
     const request = place.admitted.then(() => pool.connect())
     request.catch(place.leave)
@@ -114,7 +121,7 @@ export const openConnections = (source: { url?: unknown; pool?: unknown }, timeo
       if (!place.withdraw()) void request.then((late) => late.release()).then(place.leave, ignore)
       return noConnection()
     })
-    return [client, place.leave]
+    return [client, place]
   }
 
   /** Whether a connection may lead to a server that was replaced, or slept through its closing in a frozen process. */
@@ -126,35 +133,33 @@ export const openConnections = (source: { url?: unknown; pool?: unknown }, timeo
     return formerServers.has(servers.get(client))
   }
 
-  const use: Connections['use'] = async ({ lane, stepMs, open }, work) => {
+  const take: Connections['take'] = async ({ lane, stepMs, open }) => {
     const deadline = performance.now() + timeoutMs
     const remaining = (): number => Math.max(1, deadline - performance.now())
     // When one idle connection is dead, all are likely to be. So there are enough retries to reach a new one.
     let retries: number | undefined
     for (let outdatedSoFar = 0; outdatedSoFar <= size;) {
-      const [client, leave] = await acquire(lane, remaining)
+      const [client, { move, leave }] = await acquire(lane, remaining)
       const session = stepMs === undefined ? createSession(client, timeoutMs, remaining) : createSession(client, stepMs)
-      let [working, outdated] = [false, false]
-      client.on('error', session.fail)
-      try {
-        outdated = await isOutdated(session)
-        if (!outdated) {
-          const opened = await open(session)
-          working = true
-          return await work(session, opened)
-        }
-        outdatedSoFar++
-      } catch (error) {
-        retries ??= (pool.idleCount ?? 0) + 1
-        if (working || !isLostConnection(error) || retries-- === 0) throw error
-      } finally {
+      let outdated = false
+      const release = (): void =>
         void andThen(session.end(), (answered) => {
           const reusable = answered && !outdated
           lastUsed.set(client, Date.now())
           client.release(!reusable)
-          if (reusable) client.off('error', session.fail)
+          if (reusable) client.off('error', session.lose)
           leave()
         })
+      client.on('error', session.lose)
+      try {
+        outdated = await isOutdated(session)
+        if (!outdated) return { session, opened: await open(session), move, release }
+        outdatedSoFar++
+        release()
+      } catch (error) {
+        retries ??= (pool.idleCount ?? 0) + 1
+        release()
+        if (!isLostConnection(error) || retries-- === 0) throw error
       }
     }
     throw new Error('its address leads to more than one server, as during a switch-over.')
@@ -162,8 +167,8 @@ export const openConnections = (source: { url?: unknown; pool?: unknown }, timeo
 
   return {
     pool,
-    use,
-    openTransactions: () => scheduler.held('transactions'),
+    take,
+    openTransactions: () => scheduler.held('transaction'),
     reached: (server) => {
       if (currentServer !== undefined) formerServers.add(currentServer)
       formerServers.delete(server)

@@ -4,7 +4,6 @@ import type { Awaitable } from '../../../core/awaitable.js'
 import { isRecord } from '../../../core/options.js'
 import pgPeer from '../../../core/peers/pg.cjs'
 import { loadPeer } from '../../../core/peers/load.js'
-import { rolledBack, transactionEnded } from '../../transaction.js'
 import type { Run } from '../database.js'
 
 export const loadDriver = (): typeof pg => loadPeer<typeof pg>(pgPeer, 'postgresStore')
@@ -89,7 +88,7 @@ export const TIMED_OUT = 'TENANTRY_TIMED_OUT'
 /** How long a connection is kept for the answer to a request to cancel. */
 const cancelMs = 2000
 
-/** One use of a connection. Statements take turns, and after a failure it sends nothing but a rollback. */
+/** One use of a connection, for one statement at a time. */
 export interface Session {
   readonly client: pg.Client
   readonly run: Run
@@ -97,12 +96,10 @@ export interface Session {
   execute(statements: string): Promise<void>
   /** Sends a statement of the application's, whose rows are parsed as it has set the driver up. */
   query(text: string, values: readonly unknown[]): Promise<unknown[]>
-  /** Refuses all later statements, as if one had failed with `error`. */
-  fail(error: unknown): void
-  /** Throws unless statements can still be sent. */
-  checkUsable(): void
-  /** Sends a rollback to a savepoint, after which statements can be sent again. */
-  recover(statements: string): Promise<void>
+  /** Says that the connection has broken. */
+  lose(error: unknown): void
+  /** Why the connection can take no more statements, if that is so. */
+  lost(): unknown
   /** It never fails: a connection that cannot roll back is closed, which rolls back as well. */
   rollBack(): Promise<void>
   /** Ends the session, and says whether its connection answered everything and can serve another. */
@@ -111,19 +108,11 @@ export interface Session {
 
 /** `budget` gives the milliseconds that the next statement may take. */
 export const createSession = (client: pg.Client, timeoutMs: number, budget = (): number => timeoutMs): Session => {
-  let queue: Promise<unknown> = Promise.resolve()
-  let failure: Error | undefined
+  let lost: unknown
   let unanswered = 0
-  let broken = false
-  let ended = false
   let cancelled: Promise<unknown> | undefined
 
-  const fail = (error: unknown): void => void (failure ??= rolledBack(error))
-
-  const checkUsable = (): void => {
-    if (ended) throw transactionEnded()
-    if (failure !== undefined) throw failure
-  }
+  const lose = (error: unknown): void => void (lost ??= error)
 
   const expire = (answer: Promise<unknown>): Error => {
     cancelStatement(client, timeoutMs)
@@ -139,51 +128,27 @@ export const createSession = (client: pg.Client, timeoutMs: number, budget = ():
       const answer = start()
       return await within(budget(), answer, () => expire(answer))
     } catch (error) {
-      broken ||= !isRefusal(error)
-      fail(error)
+      if (!isRefusal(error)) lose(error)
       throw error
     } finally {
       unanswered--
     }
   }
 
-  const inTurn = <A>(step: () => Promise<A>): Promise<A> => {
-    const turn = queue.then(step)
-    queue = turn.catch(() => undefined)
-    return turn
-  }
-
-  const send = (start: () => Promise<pg.QueryResult>): Promise<pg.QueryResult> =>
-    inTurn(() => {
-      checkUsable()
-      return ask(start)
-    })
-
   return {
     client,
     run: async (query) => {
       const { sql, parameters } = query.compile()
-      return (await send(() => queryAsText(client, { text: sql, values: [...parameters] }))).rows
+      return (await ask(() => queryAsText(client, { text: sql, values: [...parameters] }))).rows
     },
-    execute: async (text) => void (await send(() => queryAsText(client, { text }))),
+    execute: async (text) => void (await ask(() => queryAsText(client, { text }))),
     // Several statements in one text give several results.
-    query: async (text, values) => [await send(() => client.query(text, [...values]))].flat().at(-1)?.rows ?? [],
-    fail,
-    checkUsable,
-    recover: (text) =>
-      inTurn(async () => {
-        if (ended || broken) checkUsable()
-        await ask(() => client.query(text))
-        failure = undefined
-      }),
-    rollBack: () =>
-      inTurn(async () => {
-        failure ??= transactionEnded()
-        if (!broken) await ask(() => client.query('rollback')).catch(() => (broken = true))
-      }),
-    end: () => {
-      ended = true
-      return cancelled?.then(() => false) ?? (!broken && unanswered === 0)
+    query: async (text, values) => [await ask(() => client.query(text, [...values]))].flat().at(-1)?.rows ?? [],
+    lose,
+    lost: () => lost,
+    rollBack: async () => {
+      if (lost === undefined) await ask(() => client.query('rollback')).catch(lose)
     },
+    end: () => cancelled?.then(() => false) ?? (lost === undefined && unanswered === 0),
   }
 }

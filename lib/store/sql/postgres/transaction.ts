@@ -1,13 +1,15 @@
 import { createHash } from 'node:crypto'
+import type { Awaitable } from '../../../core/awaitable.js'
 import { tenantryError } from '../../../core/errors.js'
-import { isRecord } from '../../../core/options.js'
-import type { DriverAccess } from '../../engine.js'
-import { transactionEnded } from '../../transaction.js'
-import { forgottenTransaction } from '../../write-lock.js'
-import type { Lock, Run, TransactionControl } from '../database.js'
-import { checkStatement, lend } from '../lending.js'
+import type { TenantId } from '../../../core/ids.js'
+import { rolledBack, transactionEnded } from '../../transaction.js'
+import { type Database, type Lock, rawQuery, type Run, timeoutFor, type TransactionControl } from '../database.js'
 import { createSavepoints } from '../savepoints.js'
-import { codeOf, type Session } from './session.js'
+import { applicationAccess } from './application.js'
+import { explained, lockTimedOut } from './failures.js'
+import type { Connections, Taken } from './pool.js'
+import { createTurns, type Lane, type Turn } from './scheduler.js'
+import { type Session, within } from './session.js'
 
 const lockNumberOf = ({ on }: Lock): string =>
   createHash('sha256')
@@ -24,110 +26,146 @@ const lockStatements = (locks: readonly Lock[]): string[] => {
     .map((number) => `select pg_advisory_xact_lock${exclusive.has(number) ? '' : '_shared'}('${number}'::bigint)`)
 }
 
-/** What the server's own words leave out, by its error codes. */
-const explanations: Readonly<Record<string, string>> = {
-  '40P01':
-    'PostgreSQL found a deadlock: two transactions took their locks in opposite orders. Write to tenants and tables in one order everywhere.',
-  '55P03': `PostgreSQL timed out waiting for a lock that another transaction holds, or in a deadlock with it. ${forgottenTransaction}`,
-  '25P02': 'The transaction is rolled back, since a statement on its connection failed.',
-  '25P01': 'A statement on the connection ended the transaction early, so only a part of it may be stored.',
+/** The first tenant that the locks keep for one writer. */
+const tenantLockedBy = (locks: readonly Lock[]): TenantId | undefined => {
+  const on = locks.find(({ shared }) => !shared)?.on
+  return on?.[0] === 'tenant' ? on[1] : on?.[0] === 'host' ? null : undefined
 }
-
-const explain = (cause: unknown): never => {
-  const explanation = explanations[codeOf(cause)]
-  throw explanation === undefined ? cause : tenantryError('store-unavailable', explanation, { cause })
-}
-
-const explained = <A>(statement: Promise<A>): Promise<A> => statement.catch(explain)
 
 /**
  * Settings and locks last for the transaction alone, so they hold behind a pooler and leave the connection as it was.
- * The server has time-outs too, so that a process which freezes does not keep a tenant locked.
+ * The server has time-outs too, so that a process which freezes does not keep a tenant locked. They are a little
+ * shorter than this process's own, so that the error says what took so long, and the connection stays usable.
  */
-export const beginTransaction = async (session: Session, locks: readonly Lock[], timeoutMs: number): Promise<void> => {
-  const statements = [
+const beginning = (locks: readonly Lock[], timeoutMs: number): string =>
+  [
     'begin isolation level read committed',
-    `set local statement_timeout = ${timeoutMs}`,
-    // A little shorter, so that a wait for a lock is reported as one.
+    `set local statement_timeout = ${Math.ceil(0.95 * timeoutMs)}`,
     `set local lock_timeout = ${Math.ceil(0.9 * timeoutMs)}`,
     `set local idle_in_transaction_session_timeout = ${Math.max(2 * timeoutMs, 10_000)}`,
     `select set_config('synchronous_commit', 'on', true) where current_setting('synchronous_commit') = 'off'`,
     ...lockStatements(locks),
-  ]
-  try {
-    await session.execute(statements.join('; '))
-  } catch (error) {
-    await session.rollBack()
-    explain(error)
-  }
-}
+  ].join('; ')
 
-/** Runs `work` in the transaction that `session` has begun, and ends it. */
-export const completeTransaction = async <A>(
-  session: Session,
-  work: (run: Run, control: TransactionControl) => Promise<A>,
-): Promise<A> => {
-  let ended = false
-  let usedByApplication = false
-  let lent: object | undefined
+const hasWritten = rawQuery('select 1 where txid_current_if_assigned() is not null')
 
-  const admit = (statement: unknown): void => {
-    if (ended) throw transactionEnded()
-    session.checkUsable()
-    usedByApplication = true
+export const createTransactions = (connections: Connections, storeTimeoutMs: number): Database['transaction'] => {
+  const takeTurn = createTurns()
+
+  return async (firstLocks, work, owner) => {
+    const timeoutMs = timeoutFor(owner, storeTimeoutMs)
+
+    const begin = (lane: Lane): Promise<Taken<void>> =>
+      connections.take({
+        lane,
+        stepMs: timeoutMs,
+        open: (session) =>
+          session.execute(beginning(firstLocks, timeoutMs)).catch(async (error: unknown) => {
+            await session.rollBack()
+            throw explained(error, timeoutMs)
+          }),
+      })
+
+    // It is `undefined` while the transaction waits for its turn, and after that wait has failed.
+    let taken: Taken<void> | undefined = await begin(
+      owner === 'application'
+        ? { work: 'transaction' }
+        : { work: 'write', tenantId: owner === 'migration' ? undefined : owner?.tenantId },
+    )
+    let { session } = taken
+    let queue: Promise<unknown> = Promise.resolve()
+    let turn: Turn | undefined
+    let failure: Error | undefined
+    let ended = false
+    let usedByApplication = false
+    let holdsLocksOrSavepoints = firstLocks.length > 0
+
+    const fail = (error: unknown): void => void (failure ??= rolledBack(error))
+
+    const checkUsable = (): void => {
+      if (taken !== undefined && session.lost() !== undefined) fail(session.lost())
+      if (failure !== undefined) throw failure
+    }
+
+    const enqueue = <B>(step: () => Awaitable<B>): Promise<B> => {
+      const result = queue.then(step)
+      queue = result.catch(() => undefined)
+      return result
+    }
+
+    const inTurn = <B>(step: () => Awaitable<B>): Promise<B> =>
+      ended ? Promise.reject(transactionEnded()) : enqueue(step)
+
+    const send = async <B>(statement: (session: Session) => Promise<B>): Promise<B> => {
+      checkUsable()
+      try {
+        return await statement(session)
+      } catch (cause) {
+        const error = explained(cause, timeoutMs)
+        fail(error)
+        throw error
+      }
+    }
+
+    const execute = (statements: string): Promise<void> => {
+      holdsLocksOrSavepoints = true
+      return send(() => session.execute(statements))
+    }
+
+    /**
+     * Transactions that queue for one tenant must not use the pool up. So one that has nothing to lose yet gives its
+     * connection back, and begins again in its turn. Nobody can be waiting for it meanwhile, since it holds no lock.
+     */
+    const awaitTurn = async (tenantId: TenantId): Promise<void> => {
+      const lane: Lane = { work: 'transaction', tenantId }
+      const { earlier } = (turn = takeTurn(tenantId))
+      taken?.move(lane)
+      if (earlier === undefined || holdsLocksOrSavepoints) return
+      if (usedByApplication || (await session.run(hasWritten)).length > 0) return
+      await session.rollBack()
+      taken?.release()
+      taken = undefined
+      await within(timeoutMs, earlier, () => tenantryError('store-unavailable', lockTimedOut))
+      taken = await begin(lane)
+      session = taken.session
+    }
+
+    const lock: TransactionControl['lock'] = (locks) =>
+      inTurn(async () => {
+        const tenantId = owner === 'application' && turn === undefined ? tenantLockedBy(locks) : undefined
+        if (tenantId !== undefined) await send(() => awaitTurn(tenantId))
+        if (locks.length > 0) await execute(lockStatements(locks).join('; '))
+      })
+
+    const { nested, onRollback, perform, checkFinished } = createSavepoints({
+      inTurn,
+      execute,
+      recover: (statements) => {
+        if (taken !== undefined && session.lost() === undefined) failure = undefined
+        return execute(statements)
+      },
+      fail,
+    })
+
+    const pin = (): void => void (usedByApplication = true)
+    const driver = applicationAccess({ inTurn, send, checkUsable, perform, pin, client: () => session.client })
+    const run: Run = (query) => inTurn(() => send(() => session.run(query)))
+
     try {
-      checkStatement(isRecord(statement) ? statement.text : statement)
+      const result = await work(run, { lock, nested, onRollback, driver }).finally(() => (ended = true))
+      await enqueue(() => {
+        checkUsable()
+        checkFinished()
+        // A plain commit reports no error for a transaction that has failed or ended. A savepoint does.
+        return execute(usedByApplication ? 'savepoint tenantry; commit' : 'commit')
+      })
+      return result
     } catch (error) {
-      session.fail(error)
+      await enqueue(() => taken && session.rollBack())
       throw error
+    } finally {
+      taken?.release()
+      turn?.leave()
     }
   }
-
-  const driver: DriverAccess = {
-    query: async (text, values) => {
-      admit(text)
-      return explained(session.query(text, values))
-    },
-    connection: () =>
-      (lent ??= lend(session.client, (method, args, proceed) => {
-        // An ORM gives its connection back after each query, and ends it when it is destroyed.
-        if (method === 'release' || method === 'end') return answer(args, undefined)
-        if (method !== 'query') return proceed()
-        try {
-          admit(args[0])
-        } catch (error) {
-          return answer(args, error as Error)
-        }
-        return proceed()
-      })),
-  }
-
-  const lock: TransactionControl['lock'] = async (locks) => {
-    if (locks.length > 0) await explained(session.execute(lockStatements(locks).join('; ')))
-  }
-
-  const savepoints = createSavepoints({
-    execute: (text) => (ended ? Promise.reject(transactionEnded()) : explained(session.execute(text))),
-    recover: (text) => (ended ? Promise.reject(transactionEnded()) : session.recover(text)),
-    fail: session.fail,
-  })
-
-  try {
-    const result = await work((query) => explained(session.run(query)), { lock, driver, ...savepoints }).finally(
-      () => (ended = true),
-    )
-    // A plain commit reports no error for a transaction that has failed or ended. A savepoint does.
-    await explained(session.execute(usedByApplication ? 'savepoint tenantry; commit' : 'commit'))
-    return result
-  } catch (error) {
-    await session.rollBack()
-    throw error
-  }
-}
-
-/** Answers a call as the driver would: through its callback if it has one, and otherwise with a promise. */
-const answer = (args: readonly unknown[], error: Error | undefined): Promise<void> | undefined => {
-  const callback = args.at(-1)
-  if (typeof callback === 'function') return void process.nextTick(callback, error)
-  return error === undefined ? Promise.resolve() : Promise.reject(error)
 }

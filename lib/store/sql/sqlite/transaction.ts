@@ -1,21 +1,13 @@
-import { show, tenantryError } from '../../../core/errors.js'
-import { isBytes } from '../../../core/kinds.js'
-import type { DriverAccess } from '../../engine.js'
 import { rolledBack, transactionEnded } from '../../transaction.js'
 import type { Run, TransactionControl } from '../database.js'
-import { checkStatement, lend } from '../lending.js'
 import { createSavepoints } from '../savepoints.js'
+import { applicationAccess } from './application.js'
 import { type Connection, withBuffers } from './connection.js'
-
-/** libsql ends the process when it is given some other values, such as a boolean. */
-const checkValue = (value: unknown): void => {
-  if (value === null || ['string', 'number', 'bigint'].includes(typeof value) || isBytes(value)) return
-  throw tenantryError('invalid-value', `SQLite takes text, numbers, bytes and null as values, but got ${show(value)}.`)
-}
 
 /**
  * Runs `work` in the transaction that `writer` has begun, and ends it. SQLite would go on after a failed statement, so
- * the first failure is kept here and refuses all that follows, the commit too. `pause` lets the event loop run.
+ * the first failure is kept here and refuses all that follows, the commit too, until a rollback to a savepoint.
+ * `pause` lets the event loop run.
  */
 export const completeTransaction = async <A>(
   writer: Connection,
@@ -25,6 +17,8 @@ export const completeTransaction = async <A>(
   let ended = false
   let failure: Error | undefined
 
+  const fail = (error: unknown): void => void (failure ??= rolledBack(error))
+
   const step = <B>(call: () => B): B => {
     if (ended) throw transactionEnded()
     if (failure !== undefined) throw failure
@@ -32,7 +26,7 @@ export const completeTransaction = async <A>(
       if (!writer.inTransaction()) throw new Error('a statement of the application ended the transaction early.')
       return call()
     } catch (error) {
-      failure = rolledBack(error)
+      fail(error)
       throw error
     }
   }
@@ -43,39 +37,32 @@ export const completeTransaction = async <A>(
     return step(() => writer.all(sql, parameters)).map(withBuffers) as Row[]
   }
 
-  let lent: object | undefined
-  const driver: DriverAccess = {
-    query: async (text, values) => {
-      await pause()
-      return step(() => {
-        checkStatement(text)
-        values.forEach(checkValue)
-        return writer.all(text, values)
-      })
-    },
-    connection: () =>
-      (lent ??= lend(writer.database, (method, [text], proceed) => {
-        // An ORM closes its connection when it is destroyed.
-        if (method === 'close') return undefined
-        return step(() => {
-          if (method === 'prepare' || method === 'exec') checkStatement(text)
-          return method === 'prepare' ? lend(proceed() as object, (_name, _args, call) => step(call)) : proceed()
-        })
-      })),
+  // The driver's calls block, so it is always a step's turn.
+  const inTurn = <B>(call: () => B): B => {
+    if (ended) throw transactionEnded()
+    return call()
   }
 
-  const savepoints = createSavepoints({
+  const { nested, onRollback, perform, checkFinished } = createSavepoints({
+    inTurn,
     execute: (text) => step(() => writer.execute(text)),
     recover: (text) => {
       if (writer.inTransaction()) failure = undefined
       step(() => writer.execute(text))
     },
-    fail: (error) => void (failure ??= rolledBack(error)),
+    fail,
+  })
+
+  const driver = applicationAccess(writer, {
+    pause,
+    step,
+    perform: (control) => void inTurn(() => perform(control)),
   })
 
   try {
     // The one writer holds every lock already.
-    const result = await work(run, { lock: async () => undefined, driver, ...savepoints })
+    const result = await work(run, { lock: async () => undefined, nested, onRollback, driver })
+    step(checkFinished)
     step(() => writer.execute('commit'))
     return result
   } finally {
