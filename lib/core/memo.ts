@@ -52,6 +52,10 @@ export const cacheable = <Source extends object>(
 
 export const isCacheable = (source: object): boolean => declared.has(source)
 
+/** Whether `source` is cacheable, and answers from the store that has these versions. */
+export const answersFrom = (source: object, versions: Versions): boolean =>
+  declared.get(source)?.versions.includes(versions) === true
+
 const dependenciesOf = (sources: readonly object[]): Dependencies | undefined => {
   const all = sources.flatMap((source) => declared.get(source) ?? [])
   if (all.length < sources.length) return undefined

@@ -1,20 +1,24 @@
 import { type Awaitable, andThen } from '../core/awaitable.js'
 import { checkContext, type Context } from '../core/context.js'
+import { channels } from '../core/diagnostics.js'
 import { show, tenantryError, type TenantryError } from '../core/errors.js'
-import { isId } from '../core/ids.js'
+import { checkId, isId } from '../core/ids.js'
 import { checkDefinition, checkKeys } from '../core/options.js'
+import { checkPageSize } from '../store/pages.js'
 import type { Transaction } from '../store/transaction.js'
-import { callerOf } from './caller.js'
-import { decide, readGraph } from './decisions.js'
+import { decide, decideForRequester, decideMany, readGraph } from './decisions.js'
 import type { RecordAction, RecordType } from './definitions.js'
 import { createEngine, type Engine, engineKey, type RecordCheckerOptions } from './engine.js'
 import { explainVertex, type RecordExplanation, refusal } from './explanation.js'
 import { createFilters, noRows, type RecordFilter } from './filter.js'
-import { gatesOf } from './gates.js'
 import { isStorable } from './ids.js'
-import { recordLimits } from './limits.js'
-import type { Gate } from './rules/terms.js'
+import { recordLimits, tooManyLinks } from './limits.js'
+import type { Requester } from './requester.js'
+import { canonicalId, canonicalIds } from './rows.js'
+import type { Relation } from './rules/conditions.js'
 import type { Session } from './session.js'
+import { checkRecordKey, type RecordKey } from './subjects.js'
+import { findWhoCan } from './who-can.js'
 
 export interface RecordReadOptions {
   /** Reads through this transaction, to see a row that is not yet committed. */
@@ -26,8 +30,15 @@ export interface RecordFilterOptions extends RecordReadOptions {
   readonly alias?: string
   /** On PostgreSQL, the number of the first placeholder in `text`. Default 1. */
   readonly firstParameter?: number
-  /** Makes it fast for a query that reads every row, such as a count, and not for a first page. The rows are the same. */
+  /** Says that the query reads every row, as a count does, so that no time goes into a fast start. The rows are the same. */
   readonly everyRow?: boolean
+}
+
+export interface WhoCanOptions extends RecordReadOptions {
+  /** The last user id of the page before. */
+  readonly after?: string
+  /** Default 100. Only the last page is shorter. */
+  readonly limit?: number
 }
 
 /**
@@ -56,6 +67,18 @@ export interface RecordChecker<Action extends string = string, Type extends stri
   /** A condition that admits exactly the rows for which `isGranted` is true. Make one for each query. */
   filter(context: Context, action: Action, options?: RecordFilterOptions): Promise<RecordFilter>
   readonly types: readonly RecordType<Type>[]
+}
+
+export interface FullRecordChecker<Action extends string = string, Type extends string = string> extends RecordChecker<
+  Action,
+  Type
+> {
+  /** A page of the ids of the tenant's members for whom `isGranted` is true, by their stored roles, in order. */
+  whoCan<Name extends Type, Relation extends RelationOf<Action, Name>>(
+    record: RecordKey<Name>,
+    relation: Relation,
+    options?: WhoCanOptions,
+  ): Promise<readonly string[]>
 }
 
 export const recordRefused = (context: Context, action: string): TenantryError =>
@@ -104,30 +127,36 @@ const checkFilterOptions = (options: RecordFilterOptions): void => {
  */
 export const createRecordChecker = <Type extends RecordType>(
   options: RecordCheckerOptions<Type>,
-): RecordChecker<RecordAction<Type>, Type['name']> => {
+): FullRecordChecker<RecordAction<Type>, Type['name']> => {
   const engine = createEngine(options)
   const { model } = engine
-  const gatesByRelation = model.relations.map((relation) => gatesOf([relation]))
-  const filterFor = createFilters(model)
+  const filterFor = createFilters()
 
-  const open = (context: Context, gates: readonly Gate[], transaction?: Transaction): Awaitable<Session> => {
-    const access = engine.access(transaction)
-    return andThen(gates.length === 0 ? [] : engine.gates.met(context, gates), (met: readonly string[]) =>
-      andThen(engine.schema(access, context.tenantId), (schema) =>
-        engine.open(schema, access, callerOf(context, met, engine.now())),
-      ),
+  const open = (requester: Requester, transaction: Transaction | undefined): Awaitable<Session> =>
+    engine.open(engine.access(transaction), requester, transaction !== undefined)
+
+  const check = (requester: Requester, relation: Relation, id: string, transaction?: Transaction): Awaitable<boolean> =>
+    andThen(open(requester, transaction), (session) =>
+      andThen(canonicalId(session, relation.type, id), (canonical) => decide(session, relation, canonical)),
     )
-  }
 
   const isGranted: RecordChecker['isGranted'] = async (given, action, id, options) => {
     const [context, relation] = [checkContext(given), model.action(action)]
     checkReadOptions(options)
-    if (!isPossible(id) || context.principal === undefined) return false
-    const session = open(context, gatesByRelation[relation.index]!, options?.transaction)
-    return andThen(session, (opened) => decide(opened, relation, id))
+    const possible = isPossible(id)
+    return andThen(engine.admit(context, [relation]), (admission) => {
+      const { refusal: reason } = admission
+      const decided = reason === undefined && possible && check(admission.requester, relation, id, options?.transaction)
+      return andThen(decided, (granted) => {
+        if (channels.record.hasSubscribers) {
+          channels.record.publish(Object.freeze({ context, action, id, granted, reason: reason ?? 'rule' }))
+        }
+        return granted
+      })
+    })
   }
 
-  const checker: RecordChecker & { readonly [engineKey]: Engine } = {
+  const checker: FullRecordChecker & { readonly [engineKey]: Engine } = {
     isGranted,
 
     ensure: async (context, action, id, options) => {
@@ -137,13 +166,17 @@ export const createRecordChecker = <Type extends RecordType>(
     granted: async (given, name, wanted, options) => {
       const [context, type, ids] = [checkContext(given), model.type(name), checkIds(wanted)]
       checkReadOptions(options)
-      const [possible, relations] = [ids.filter(isPossible), [...type.relations.values()]]
+      const possible = ids.filter(isPossible)
       const granted = new Map(ids.map((id) => [id, new Set<never>()]))
-      if (context.principal === undefined || possible.length === 0 || relations.length === 0) return granted
-      const session = await open(context, gatesOf(relations), options?.transaction)
-      const graph = await readGraph(session, type, relations, possible)
-      for (const id of possible) {
-        for (const relation of relations) if (graph.holds(relation, id)) granted.get(id)!.add(relation.name as never)
+      if (possible.length === 0 || type.relations.size === 0) return granted
+      const admission = await engine.admit(context, [...type.relations.values()])
+      if (admission.refusal !== undefined) return granted
+      const session = await open(admission.requester, options?.transaction)
+      const canonical = await canonicalIds(session, type, possible)
+      const holds = await decideMany(session, admission.relations, canonical)
+      for (const [at, id] of possible.entries()) {
+        for (const each of admission.relations)
+          if (holds(each, canonical[at]!)) granted.get(id)!.add(each.name as never)
       }
       return granted
     },
@@ -152,11 +185,14 @@ export const createRecordChecker = <Type extends RecordType>(
       const [context, relation] = [checkContext(given), model.action(action)]
       checkReadOptions(options)
       const [possible, at] = [isPossible(id), { type: relation.type.name, id, relation: relation.name }]
-      if (context.principal === undefined) return refusal(at, 'anonymous')
+      const admission = await engine.admit(context, [relation])
+      if (admission.refusal !== undefined) return refusal(at, admission.refusal)
       if (!possible) return refusal(at, 'missing')
-      const session = await open(context, gatesByRelation[relation.index]!, options?.transaction)
-      const graph = await readGraph(session, relation.type, [relation], [id])
-      return explainVertex(graph, graph.vertex(relation, id))
+      const session = await open(admission.requester, options?.transaction)
+      const canonical = await canonicalId(session, relation.type, id)
+      const graph = await readGraph(session, [relation], [canonical])
+      if (graph === undefined) throw tooManyLinks(at.type)
+      return explainVertex(graph, decideForRequester(session, graph), graph.vertex(relation, canonical))
     },
 
     filter: async (given, action, options = {}) => {
@@ -164,14 +200,25 @@ export const createRecordChecker = <Type extends RecordType>(
       const { name, table } = relation.type
       checkDefinition(table !== undefined, `filter needs a table, and the record type ${show(name)} has none.`)
       checkFilterOptions(options)
-      if (context.principal === undefined) return noRows()
       const { alias = table.name, firstParameter = 1, everyRow = false, transaction } = options
-      const session = await open(context, gatesByRelation[relation.index]!, transaction)
-      return filterFor(session, relation, { alias, firstParameter, everyRow })
+      const admission = await engine.admit(context, [relation])
+      if (admission.refusal !== undefined) return noRows()
+      return filterFor(await open(admission.requester, transaction), relation, { alias, firstParameter, everyRow })
+    },
+
+    whoCan: async (record, name, options = {}) => {
+      const { tenantId, type, id } = checkRecordKey(record)
+      const relation = model.action(`${model.type(type).name}:${checkId(name, 'A relation')}`)
+      checkKeys(options, ['after', 'limit', 'transaction'], 'whoCan', 'invalid-value')
+      const { after, limit, transaction } = options
+      const page = { after: after === undefined ? undefined : checkId(after, 'after'), limit: checkPageSize(limit) }
+      const session = await engine.openForTenant(engine.access(transaction), tenantId, transaction !== undefined)
+      const asked = { relation, id: await canonicalId(session, relation.type, id) }
+      return findWhoCan(engine, engine.backend.view(transaction).reader, session, asked, page)
     },
 
     types: model.definitions,
     [engineKey]: engine,
   }
-  return Object.freeze(checker) as unknown as RecordChecker<RecordAction<Type>, Type['name']>
+  return Object.freeze(checker) as unknown as FullRecordChecker<RecordAction<Type>, Type['name']>
 }

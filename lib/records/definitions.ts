@@ -1,6 +1,7 @@
 import { show } from '../core/errors.js'
 import { frozenCopy } from '../core/frozen.js'
 import { isId } from '../core/ids.js'
+import { isDate, isPlainObject } from '../core/kinds.js'
 import { limits } from '../core/limits.js'
 import { checkDefinition, checkKeys, isRecord } from '../core/options.js'
 import type { FeatureRequirement } from '../features/checker.js'
@@ -10,13 +11,29 @@ import { recordLimits } from './limits.js'
 
 export type ColumnValue = string | number | boolean | null
 
+const operators = ['lt', 'lte', 'gt', 'gte'] as const
+
+export type Operator = (typeof operators)[number]
+
+/** What a column is compared with. `fromNowMs` counts from the set-up's clock, and is negative for the past. */
+export type Bound = number | Date | { readonly fromNowMs: number }
+
+/** All of its bounds must hold. None holds for NULL. */
+export type Comparison = { readonly [Key in Operator]?: Bound }
+
+export type Where = Readonly<Record<string, ColumnValue | readonly ColumnValue[] | Comparison>>
+
+/** How columns hold times, where their type does not say: since 1970, or as text in ISO 8601 or SQLite's form. */
+export type TimeFormats = Readonly<Record<string, 'ms' | 'seconds' | 'text'>>
+
 /** When a relation holds. A string names another relation of the same record. */
 export type RecordRule =
   | string
   | { readonly shared: readonly string[] }
   | { readonly column: string; readonly is: string }
+  | { readonly through: JoinTable; readonly is: string }
   | { readonly from: string; readonly relation: string }
-  | { readonly where: Readonly<Record<string, ColumnValue | readonly ColumnValue[]>> }
+  | { readonly where: Where }
   | { readonly permission: PermissionRequirement }
   | { readonly feature: FeatureRequirement }
   | { readonly anyOf: readonly RecordRule[] }
@@ -31,6 +48,9 @@ export interface RecordTable {
   readonly id: string
   /** `null` in a single-tenant application, where only the host is served. */
   readonly tenant: string | null
+  /** The column that names a record to people, by which the management API searches. */
+  readonly label?: string
+  readonly times?: TimeFormats
 }
 
 /** A table of the application's whose rows each join one record to one subject. */
@@ -43,6 +63,9 @@ export interface JoinTable {
   readonly record: string
   /** The column that holds the id of the user, the client or the linked record. */
   readonly subject: string
+  /** Only the rows that match count. */
+  readonly where?: Where
+  readonly times?: TimeFormats
 }
 
 /** `Relation` is the union of the relations' names. */
@@ -72,7 +95,7 @@ export const rulesIn = (rule: RecordRule): RecordRule[] => [rule, ...innerRules(
 export const joinTablesOf = ({ relations }: RecordType): JoinTable[] =>
   Object.values(relations)
     .flatMap(rulesIn)
-    .flatMap((rule) => (typeof rule !== 'string' && 'through' in rule ? [rule.through as JoinTable] : []))
+    .flatMap((rule) => (typeof rule !== 'string' && 'through' in rule ? [rule.through] : []))
 
 const callerKinds = ['user', 'client', 'role', 'everyone'] as const
 
@@ -101,10 +124,37 @@ const checkList = (list: unknown, what: string): readonly unknown[] => {
 const isColumnValue = (value: unknown): boolean =>
   typeof value === 'string' ? isStorable(value) : value === null || typeof value === 'boolean' || Number.isFinite(value)
 
+export const isComparison = (wanted: unknown): wanted is Comparison => isPlainObject(wanted)
+
+/** 900 years. Both databases know the years 1 to 9999, and no others. */
+const mostMsFromNow = 900 * 365 * 86_400_000
+
+const isBound = (bound: unknown): boolean => {
+  if (isDate(bound)) return bound.getUTCFullYear() >= 1 && bound.getUTCFullYear() <= 9999
+  if (!isPlainObject(bound)) return Number.isFinite(bound)
+  const { fromNowMs, ...others } = bound
+  return typeof fromNowMs === 'number' && Math.abs(fromNowMs) <= mostMsFromNow && Object.keys(others).length === 0
+}
+
+const checkComparison = (comparison: Comparison, what: string): void => {
+  checkKeys(comparison, operators, what)
+  checkDefinition(Object.keys(comparison).length > 0, `${what} needs one of ${operators.join(', ')}.`)
+  for (const [operator, bound] of Object.entries(comparison)) {
+    checkDefinition(
+      isBound(bound),
+      `${what}: ${operator} takes a number, a Date of the years 1 to 9999, or { fromNowMs } within 900 years, but got ${show(bound)}.`,
+    )
+  }
+}
+
 const checkWhere = (where: unknown, what: string): void => {
   checkDefinition(isRecord(where) && Object.keys(where).length > 0, `${what}: where must name at least one column.`)
   for (const [column, wanted] of Object.entries(where)) {
     checkText(column, `${what}: a column of where`)
+    if (isComparison(wanted)) {
+      checkComparison(wanted, `${what}: the comparison of ${show(column)}`)
+      continue
+    }
     for (const value of Array.isArray(wanted) ? checkList(wanted, `${what}: ${show(column)}`) : [wanted]) {
       checkDefinition(
         isColumnValue(value),
@@ -114,9 +164,28 @@ const checkWhere = (where: unknown, what: string): void => {
   }
 }
 
+const checkTimes = (times: unknown = {}, what: string): void => {
+  checkDefinition(isRecord(times), `${what} must be an object, but is ${show(times)}.`)
+  for (const [column, format] of Object.entries(times)) {
+    checkDefinition(
+      format === 'ms' || format === 'seconds' || format === 'text',
+      `${what}: ${show(column)} must be "ms", "seconds" or "text", but is ${show(format)}.`,
+    )
+  }
+}
+
+const checkJoinTable = (table: JoinTable, what: string): void => {
+  checkKeys(table, ['schema', 'name', 'tenant', 'record', 'subject', 'where', 'times'], what)
+  for (const key of ['name', 'record', 'subject'] as const) checkText(table[key], `${what}.${key}`)
+  for (const key of ['schema', 'tenant'] as const) if (table[key] !== undefined) checkText(table[key], `${what}.${key}`)
+  if (table.where !== undefined) checkWhere(table.where, what)
+  checkTimes(table.times, `${what}.times`)
+}
+
 const ruleKeys = [
   ['shared'],
   ['column', 'is'],
+  ['through', 'is'],
   ['from', 'relation'],
   ['where'],
   ['permission'],
@@ -132,7 +201,7 @@ const checkRule = (rule: unknown, what: string, depth: number): void => {
   checkDefinition(depth < recordLimits.nesting * 2, `${what} nests too deep, or contains itself.`)
   checkKeys(rule, ruleKeys.flat(), what)
   const fields = rule as Readonly<Record<string, unknown>>
-  const keys = ruleKeys.find((form) => form.some((key) => key in fields))
+  const keys = ruleKeys.find(([first]) => first in fields) ?? ruleKeys.find((form) => form.some((key) => key in fields))
   checkDefinition(keys !== undefined, `${what} has an empty rule.`)
   checkKeys(fields, keys, `${what}: a rule with ${keys[0]}`)
   for (const key of keys) {
@@ -146,6 +215,8 @@ const checkRule = (rule: unknown, what: string, depth: number): void => {
       for (const kind of checkList(value, `${what}: shared`)) {
         checkDefinition(typeof kind === 'string', `${what}: shared lists names, not ${show(kind)}.`)
       }
+    } else if (key === 'through') {
+      checkJoinTable(value as JoinTable, `${what}: through`)
     } else if (key === 'where') {
       checkWhere(value, what)
     } else if (key !== 'permission' && key !== 'feature') {
@@ -155,11 +226,13 @@ const checkRule = (rule: unknown, what: string, depth: number): void => {
 }
 
 const checkTable = (table: RecordTable, what: string): void => {
-  checkKeys(table, ['schema', 'name', 'id', 'tenant'], `${what}: table`)
+  checkKeys(table, ['schema', 'name', 'id', 'tenant', 'label', 'times'], `${what}: table`)
   if (table.schema !== undefined) checkText(table.schema, `${what}: table.schema`)
   checkText(table.name, `${what}: table.name`)
   checkText(table.id, `${what}: table.id`)
   if (table.tenant !== null) checkText(table.tenant, `${what}: table.tenant, unless it is null for a single tenant,`)
+  if (table.label !== undefined) checkText(table.label, `${what}: table.label`)
+  checkTimes(table.times, `${what}: table.times`)
 }
 
 /**

@@ -1,4 +1,6 @@
+import type { Awaitable } from '../core/awaitable.js'
 import { show } from '../core/errors.js'
+import type { TenantId } from '../core/ids.js'
 import { isValidDate } from '../core/kinds.js'
 import { checkDefinition, checkKeys, checkTypes, isRecord } from '../core/options.js'
 import type { FeatureChecker } from '../features/checker.js'
@@ -6,12 +8,14 @@ import type { PermissionChecker } from '../permissions/checker.js'
 import type { SqlAccess } from '../store/scope.js'
 import { backendOf, type Store, type StoreBackend } from '../store/store.js'
 import type { Transaction } from '../store/transaction.js'
+import { type Admit, createAdmission } from './admission.js'
 import type { RecordType } from './definitions.js'
-import { createGates, type Gates } from './gates.js'
+import { createGates } from './gates.js'
 import { recordLimits } from './limits.js'
+import { requesterOf } from './requester.js'
 import { compileModel, type Model } from './rules/model.js'
-import { createSessions, type Sessions } from './session.js'
-import { visitsFrom } from './sql/walk.js'
+import { createSessions, type OpenSession, type Session } from './session.js'
+import { planWalk } from './sql/walk.js'
 
 export interface RecordCheckerOptions<Type extends RecordType = RecordType> {
   /** A SQLite or PostgreSQL store, in the database that holds the application's tables. */
@@ -21,18 +25,20 @@ export interface RecordCheckerOptions<Type extends RecordType = RecordType> {
   readonly permissions?: PermissionChecker
   /** For rules with `feature`. */
   readonly features?: FeatureChecker
-  /** The clock by which shares end. */
+  /** The clock by which shares end, and from which `fromNowMs` counts. */
   readonly now?: () => Date
 }
 
 /** What a checker, its manager and a member directory share. */
-export interface Engine extends Sessions {
+export interface Engine {
   readonly backend: StoreBackend
   readonly model: Model
-  readonly gates: Gates
   readonly permissions: PermissionChecker | undefined
   readonly features: FeatureChecker | undefined
-  now(): number
+  readonly admit: Admit
+  readonly open: OpenSession
+  /** A session with no caller, for what does not depend on one. */
+  openForTenant(access: SqlAccess, tenantId: TenantId, policiesAllowed: boolean): Awaitable<Session>
   /** Committed data, or what `transaction` sees. */
   access(transaction?: Transaction): SqlAccess
 }
@@ -58,8 +64,8 @@ export const engineOn = (records: unknown, store: Store, user: string): Engine =
 
 const checkLookups = ({ types }: Model): void => {
   for (const type of types.values()) {
-    const visits = visitsFrom(type, [...type.relations.values()])
-    const lookups = visits.reduce((sum, { tests, links }) => sum + tests.length + links.length, 0)
+    const fetches = planWalk(type, [...type.relations.values()], { decided: () => undefined })
+    const lookups = fetches.reduce((sum, { tests, edges }) => sum + tests.length + edges.length, 0)
     checkDefinition(
       lookups <= recordLimits.lookups,
       `The record type ${show(type.name)} is too large. With the types that it links to, its relations may read ${recordLimits.lookups} columns, links and kinds of share, but they read ${lookups}.`,
@@ -81,19 +87,23 @@ export const createEngine = (options: RecordCheckerOptions): Engine => {
     "Records need sqliteStore() or postgresStore(), in the database that holds the application's tables.",
   )
 
+  const nowMs = (): number => {
+    if (now === undefined) return Date.now()
+    const date = now()
+    checkDefinition(isValidDate(date), `createRecordChecker: now must give a valid Date, but gave ${show(date)}.`)
+    return date.getTime()
+  }
+  const open = createSessions(model)
+
   return {
-    ...createSessions(model),
     backend,
     model,
-    gates,
     permissions,
     features,
-    now: () => {
-      if (now === undefined) return Date.now()
-      const date = now()
-      checkDefinition(isValidDate(date), `createRecordChecker: now must give a valid Date, but gave ${show(date)}.`)
-      return date.getTime()
-    },
+    admit: createAdmission(gates, nowMs),
+    open,
+    openForTenant: (access, tenantId, policiesAllowed) =>
+      open(access, requesterOf({ tenantId }, [], nowMs()), policiesAllowed),
     access: (transaction) => {
       backend.requireFormat(2, 'Using records')
       return backend.view(transaction).sql!

@@ -1,8 +1,20 @@
 import { show } from '../core/errors.js'
 import { describeRequirement } from '../core/requirement.js'
-import type { Graph, Vertex } from './graph.js'
+import type { Refusal } from './admission.js'
+import type { Bound, Operator } from './definitions.js'
+import type { Decision, Graph, Vertex } from './graph.js'
 import { recordLimits } from './limits.js'
-import { evaluate, isHop, isLeaf, type Leaf, type Term } from './rules/terms.js'
+import {
+  type ColumnTest,
+  type Condition,
+  type Direct,
+  evaluate,
+  isColumnTest,
+  isGate,
+  isGroupLink,
+  isLeaf,
+  type Leaf,
+} from './rules/conditions.js'
 import { type ShareSubject, subjectOf } from './subjects.js'
 
 /** One rule of one record, on the way to a decision. */
@@ -16,6 +28,7 @@ export interface RecordStep {
     | 'relation'
     | 'shared'
     | 'column'
+    | 'through'
     | 'from'
     | 'where'
     | 'permission'
@@ -34,6 +47,8 @@ export interface RecordExplanation {
   readonly granted: boolean
   /** From the record to the caller: a chain that grants it, with one for each part of an `allOf`, or what refused it. */
   readonly path: readonly RecordStep[]
+  /** Set where the caller is refused the action on every record, whatever its rule says. */
+  readonly reason?: Exclude<Refusal, 'anonymous'>
 }
 
 type Reason = Pick<RecordStep, 'rule' | 'subject' | 'description'>
@@ -46,62 +61,101 @@ const describeSubject = (subject: ShareSubject): string => {
   return `${subject.relation === undefined ? '' : `each ${subject.relation} of `}${subject.type} ${show(subject.id)}`
 }
 
-/** Why a leaf holds. `end` is the subject or record that it leads to. */
-const reasonFor = (leaf: Leaf, end: string): Reason => {
-  switch (leaf.op) {
-    case 'permission':
-      return {
-        rule: 'permission',
-        description: `The caller has the permission ${describeRequirement(leaf.requirement)}.`,
-      }
-    case 'feature':
-      return { rule: 'feature', description: `The feature ${describeRequirement(leaf.requirement)} is enabled.` }
-    case 'column':
-      return { rule: 'column', description: `The column ${show(leaf.column)} holds the caller's ${leaf.is} id.` }
-    case 'where':
-      return { rule: 'where', description: `The column ${show(leaf.column)} is ${leaf.values.map(show).join(' or ')}.` }
-    default: {
-      const subject = subjectOf({ kind: leaf.op === 'column-hop' ? leaf.target.type.name : leaf.kind, subject: end })
-      if (leaf.op === 'share' || (leaf.op === 'share-hop' && leaf.kind.includes('#'))) {
-        return { rule: 'shared', subject, description: `It is shared with ${describeSubject(subject)}.` }
-      }
-      const link = leaf.op === 'column-hop' ? leaf.relation : leaf.relations.join()
-      const description = `It follows from ${leaf.target.name} on its ${link}, ${describeSubject(subject)}.`
-      return { rule: 'from', subject, description }
+const describeBound = (bound: Bound): string => {
+  if (typeof bound === 'number') return String(bound)
+  if (!('fromNowMs' in bound)) return bound.toISOString()
+  const ms = Math.abs(bound.fromNowMs)
+  const span = ms % 86_400_000 === 0 ? `${ms / 86_400_000} day(s)` : `${ms / 1000} second(s)`
+  return ms === 0 ? 'now' : `${span} ${bound.fromNowMs < 0 ? 'ago' : 'from now'}`
+}
+
+const forNumbers: Record<Operator, string> = { lt: 'below', lte: 'at most', gt: 'above', gte: 'at least' }
+const forTimes: Record<Operator, string> = { lt: 'before', lte: 'no later than', gt: 'after', gte: 'no earlier than' }
+
+const describeWanted = (test: ColumnTest): string =>
+  test.op === 'equals'
+    ? test.values.map(show).join(' or ')
+    : `${(typeof test.bound === 'number' ? forNumbers : forTimes)[test.operator]} ${describeBound(test.bound)}`
+
+const reasonForDirect = ({ source, kind }: Direct, id: string): Reason => {
+  if (source.in === 'column') {
+    return { rule: 'column', description: `The column ${show(source.column)} holds the caller's ${kind} id.` }
+  }
+  if (source.in === 'join-table') {
+    return { rule: 'through', description: `The table ${show(source.table.name)} joins it to the caller's ${kind} id.` }
+  }
+  const subject = subjectOf({ kind, subject: id })
+  return { rule: 'shared', subject, description: `It is shared with ${describeSubject(subject)}.` }
+}
+
+/** Why a leaf holds. `id` is that of the subject or record that it leads to. */
+const reasonFor = (leaf: Leaf, id: string): Reason => {
+  if (isGate(leaf)) {
+    const what = `${leaf.op} ${describeRequirement(leaf.requirement)}`
+    return {
+      rule: leaf.op,
+      description: leaf.op === 'feature' ? `The ${what} is enabled.` : `The caller has the ${what}.`,
     }
   }
+  if (isColumnTest(leaf)) {
+    return { rule: 'where', description: `The column ${show(leaf.column)} is ${describeWanted(leaf)}.` }
+  }
+  if (leaf.op === 'direct') return reasonForDirect(leaf, id)
+  const { target, name } = leaf
+  const subject = { type: target.type.name, id, ...(isGroupLink(leaf) && { relation: target.name }) }
+  return isGroupLink(leaf)
+    ? { rule: 'shared', subject, description: `It is shared with ${describeSubject(subject)}.` }
+    : {
+        rule: 'from',
+        subject,
+        description: `It follows from ${target.name} on its ${name}, ${describeSubject(subject)}.`,
+      }
 }
 
 /** What the caller lacks, when the rest of an `allOf` holds. */
-const lackOf = (term: Term): Reason => {
-  const lacking = (what: string): Reason => ({ rule: 'none', description: `It also needs ${what}.` })
-  if (term.op === 'named') return lacking(term.name)
-  if (term.op === 'permission' || term.op === 'feature') {
-    return lacking(`the ${term.op} ${describeRequirement(term.requirement)}`)
+const describeLack = (condition: Condition): string => {
+  if (condition.op === 'named') return condition.name
+  if (isGate(condition)) return `the ${condition.op} ${describeRequirement(condition.requirement)}`
+  if (isColumnTest(condition)) return `the column ${show(condition.column)} to be ${describeWanted(condition)}`
+  if (condition.op === 'link') return condition.target.action
+  if (condition.op === 'direct') {
+    const { source, kind } = condition
+    if (source.in === 'column') return `the column ${show(source.column)} to hold the caller's ${kind} id`
+    return source.in === 'shares' ? 'a share' : `a row for the caller in the table ${show(source.table.name)}`
   }
-  if (term.op === 'where') return lacking(`the column ${show(term.column)} to be ${term.values.map(show).join(' or ')}`)
-  if (term.op === 'column') return lacking(`the column ${show(term.column)} to hold the caller's ${term.is} id`)
-  if ('parts' in term && term.parts.length === 1) return lackOf(term.parts[0]!)
-  return lacking(isHop(term) ? term.target.action : term.op === 'share' ? 'a share' : 'another part of its rule')
+  return 'parts' in condition && condition.parts.length === 1
+    ? describeLack(condition.parts[0]!)
+    : 'another part of its rule'
 }
 
-const through = (name: string): Reason => ({ rule: 'relation', description: `It follows from ${name}.` })
+const followsFrom = (name: string): Reason => ({ rule: 'relation', description: `It follows from ${name}.` })
+
+const refusals = {
+  none: 'No rule grants it.',
+  missing: 'The record is not in its table under this tenant.',
+  anonymous: 'The caller is not signed in.',
+  'not-a-member': 'The user has no role in this tenant.',
+  vetoed: 'The veto refuses it.',
+  'out-of-scope': "The caller's scopes leave it out.",
+} as const
 
 export const refusal = (
   at: Pick<RecordStep, 'type' | 'id' | 'relation'>,
-  rule: 'none' | 'missing' | 'anonymous',
+  why: 'none' | 'missing' | Refusal,
 ): RecordExplanation => {
-  const description = {
-    none: 'No rule grants it.',
-    missing: 'The record is not in its table under this tenant.',
-    anonymous: 'The caller is not signed in.',
-  }[rule]
-  return { granted: false, path: [{ ...at, rule, description }] }
+  const description = refusals[why]
+  return why === 'none' || why === 'missing' || why === 'anonymous'
+    ? { granted: false, path: [{ ...at, rule: why, description }] }
+    : { granted: false, reason: why, path: [{ ...at, rule: 'none', description }] }
 }
 
-export const explainVertex = (graph: Graph, root: Vertex): RecordExplanation => {
-  const [proved, searched] = [new Set<Vertex>(), new Set<Vertex>([root])]
-  const holds = (vertex: Vertex, term: Term): boolean => evaluate(term, (leaf) => graph.test(vertex, leaf))
+/** A step, or a vertex whose own proof belongs in its place. */
+type Unfinished = RecordStep | Vertex
+
+export const explainVertex = (graph: Graph, decision: Decision, root: Vertex): RecordExplanation => {
+  const searched = new Set<Vertex>([root])
+  const holds = (vertex: Vertex, condition: Condition): boolean =>
+    evaluate(condition, (leaf) => decision.test(vertex, leaf))
   const step = ({ relation: { type }, id }: Vertex, relation: string, reason: Reason): RecordStep => ({
     type: type.name,
     id,
@@ -109,58 +163,73 @@ export const explainVertex = (graph: Graph, root: Vertex): RecordExplanation => 
     ...reason,
   })
 
-  /** The steps by which a term holds. A record that two parts of an `allOf` rely on is shown once. */
-  const proof = (vertex: Vertex, relation: string, term: Term): RecordStep[] => {
-    if (term.op === 'not') return []
-    if (term.op === 'named') {
-      const rest = proof(vertex, term.name, term.part)
-      return term.name === relation ? rest : [step(vertex, relation, through(term.name)), ...rest]
+  /** The steps by which a condition holds. */
+  const proof = (vertex: Vertex, relation: string, condition: Condition): Unfinished[] => {
+    if (condition.op === 'not') return []
+    if (condition.op === 'named') {
+      const rest = proof(vertex, condition.name, condition.part)
+      return condition.name === relation ? rest : [step(vertex, relation, followsFrom(condition.name)), ...rest]
     }
-    if (!isLeaf(term)) {
-      const parts = term.op === 'all' ? term.parts : [term.parts.find((part) => holds(vertex, part))!]
+    if (!isLeaf(condition)) {
+      const parts = condition.op === 'all' ? condition.parts : [condition.parts.find((part) => holds(vertex, part))!]
       return parts.flatMap((part) => proof(vertex, relation, part))
     }
-    const target = graph.targets(vertex, term).find((each) => graph.supports(each, vertex))
-    const here = step(vertex, relation, reasonFor(term, target?.id ?? vertex.facts.ends.get(term.key)?.[0] ?? ''))
-    if (target === undefined || proved.has(target)) return [here]
-    proved.add(target)
-    return [here, ...proof(target, target.relation.name, target.relation.term)]
+    const target = graph.targets(vertex, condition).find((each) => decision.supports(each, vertex))
+    const [subject = ''] = vertex.facts.subjects.get(condition.key) ?? []
+    return [step(vertex, relation, reasonFor(condition, target?.id ?? subject)), ...(target ? [target] : [])]
+  }
+
+  /** A chain of parents can be longer than the call stack. A record that two parts rely on is shown once. */
+  const finished = (path: readonly Unfinished[]): RecordStep[] => {
+    const [due, steps, proved] = [path.toReversed(), [] as RecordStep[], new Set<Vertex>()]
+    for (let next = due.pop(); next !== undefined; next = due.pop()) {
+      if ('rule' in next) {
+        steps.push(next)
+      } else if (!proved.has(next)) {
+        proved.add(next)
+        due.push(...proof(next, next.relation.name, next.relation.condition).reverse())
+      }
+    }
+    return steps
   }
 
   /** The steps to an `unless` or a part of an `allOf` that stopped what would have held, or none. */
-  const obstacle = (vertex: Vertex, relation: string, term: Term, hops: number): RecordStep[] => {
-    const behind = (reason: Reason, rest: RecordStep[]): RecordStep[] =>
+  const obstacle = (vertex: Vertex, relation: string, condition: Condition, depth: number): Unfinished[] => {
+    const behind = (reason: Reason, rest: Unfinished[]): Unfinished[] =>
       rest.length === 0 ? [] : [step(vertex, relation, reason), ...rest]
-    if (term.op === 'not') {
+    if (condition.op === 'not') {
       const reason = { rule: 'unless', description: 'It would hold, but so does its "unless".' } as const
-      return [step(vertex, relation, reason), ...proof(vertex, relation, term.part)]
+      return [step(vertex, relation, reason), ...proof(vertex, relation, condition.part)]
     }
-    if (term.op === 'named') {
-      const rest = obstacle(vertex, term.name, term.part, hops)
-      return term.name === relation ? rest : behind(through(term.name), rest)
+    if (condition.op === 'named') {
+      const rest = obstacle(vertex, condition.name, condition.part, depth)
+      return condition.name === relation ? rest : behind(followsFrom(condition.name), rest)
     }
-    if (isLeaf(term)) {
-      for (const target of hops < recordLimits.depth ? graph.targets(vertex, term) : []) {
+    if (isLeaf(condition)) {
+      for (const target of depth < recordLimits.depth ? graph.targets(vertex, condition) : []) {
         if (searched.has(target) || !target.facts.exists) continue
         searched.add(target)
-        const rest = obstacle(target, target.relation.name, target.relation.term, hops + 1)
-        if (rest.length > 0) return behind(reasonFor(term, target.id), rest)
+        const rest = obstacle(target, target.relation.name, target.relation.condition, depth + 1)
+        if (rest.length > 0) return behind(reasonFor(condition, target.id), rest)
       }
       return []
     }
-    const failed = term.parts.filter((part) => !holds(vertex, part))
-    const partlyMet = term.op === 'all' && term.parts.some((part) => part.op !== 'not' && !failed.includes(part))
-    for (const part of term.op === 'all' ? failed.slice(0, 1) : failed) {
-      const path = obstacle(vertex, relation, part, hops)
+    const { op, parts } = condition
+    const failed = parts.filter((part) => !holds(vertex, part))
+    for (const part of op === 'all' ? failed.slice(0, 1) : failed) {
+      const path = obstacle(vertex, relation, part, depth)
       if (path.length > 0) return path
     }
-    return partlyMet ? [step(vertex, relation, lackOf(failed[0]!))] : []
+    const partlyMet = op === 'all' && parts.some((part) => part.op !== 'not' && !failed.includes(part))
+    return partlyMet
+      ? [step(vertex, relation, { rule: 'none', description: `It also needs ${describeLack(failed[0]!)}.` })]
+      : []
   }
 
   const { relation, id } = root
   const at = { type: relation.type.name, id, relation: relation.name }
   if (!root.facts.exists) return refusal(at, 'missing')
-  if (root.depth !== undefined) return { granted: true, path: proof(root, relation.name, relation.term) }
-  const path = obstacle(root, relation.name, relation.term, 0)
+  if (decision.holds(root)) return { granted: true, path: finished([root]) }
+  const path = finished(obstacle(root, relation.name, relation.condition, 0))
   return path.length > 0 ? { granted: false, path } : refusal(at, 'none')
 }

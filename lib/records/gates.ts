@@ -4,7 +4,7 @@ import { checkDefinition } from '../core/options.js'
 import { conditionOf, describeRequirement } from '../core/requirement.js'
 import { checkFeatureChecker, checkToggle, type FeatureChecker, type FeatureRequirement } from '../features/checker.js'
 import { checkPermissionChecker, type PermissionChecker, type PermissionRequirement } from '../permissions/checker.js'
-import { distinct, type Gate, isGate, leavesOf, type Relation } from './rules/terms.js'
+import type { Gate } from './rules/conditions.js'
 
 type GateRule = { readonly permission: PermissionRequirement } | { readonly feature: FeatureRequirement }
 
@@ -12,20 +12,15 @@ type GateRule = { readonly permission: PermissionRequirement } | { readonly feat
 export interface Gates {
   /** Refuses an unknown name. `what` says whose rule it is. */
   readonly gateOf: (rule: GateRule, what: string) => Gate
-  /** The keys of those of `gates` that the caller meets. `holds` answers in place of the permission checker. */
-  readonly met: (
-    context: Context,
-    gates: readonly Gate[],
-    holds?: (requirement: PermissionRequirement) => Promise<boolean>,
-    isEnabled?: (requirement: FeatureRequirement) => Promise<boolean>,
-  ) => Promise<string[]>
+  /** The keys of those of `gates` that the caller meets. */
+  readonly met: (context: Context, gates: readonly Gate[], answers?: GateAnswers) => Promise<string[]>
 }
 
-/** Every gate that the relations depend on. */
-export const gatesOf = (relations: readonly Relation[]): Gate[] =>
-  distinct(
-    [...new Set(relations.flatMap(({ reaches }) => [...reaches]))].flatMap(({ term }) => leavesOf(term).filter(isGate)),
-  )
+/** Answers in place of the checkers, as a write's own transaction must. */
+export interface GateAnswers {
+  readonly isGranted: (requirement: PermissionRequirement) => Promise<boolean>
+  readonly isEnabled: (requirement: FeatureRequirement) => Promise<boolean>
+}
 
 export const createGates = (permissions?: PermissionChecker, features?: FeatureChecker): Gates => {
   if (permissions !== undefined) checkPermissionChecker(permissions, 'createRecordChecker')
@@ -44,6 +39,11 @@ export const createGates = (permissions?: PermissionChecker, features?: FeatureC
     return keys.get(text)!
   }
 
+  const answersFor = (context: Context): GateAnswers => ({
+    isGranted: (requirement) => permissions!.isGranted(context, requirement),
+    isEnabled: (requirement) => features!.isEnabled(context, requirement),
+  })
+
   return {
     gateOf: (rule, what) => {
       const gate =
@@ -59,15 +59,12 @@ export const createGates = (permissions?: PermissionChecker, features?: FeatureC
       }
     },
 
-    met: async (
-      context,
-      gates,
-      holds = (requirement) => permissions!.isGranted(context, requirement),
-      isEnabled = (requirement) => features!.isEnabled(context, requirement),
-    ) => {
+    met: async (context, gates, answers = answersFor(context)) => {
       const met: string[] = []
       for (const { op, requirement, key } of gates) {
-        const answer: unknown = await (op === 'permission' ? holds(requirement) : isEnabled(requirement))
+        const answer: unknown = await (op === 'permission'
+          ? answers.isGranted(requirement)
+          : answers.isEnabled(requirement))
         // Under `unless`, taking any other answer for false would grant.
         if (typeof answer !== 'boolean') {
           throw tenantryError('resolver-failed', `The ${op} ${describeRequirement(requirement)} gave no boolean.`)

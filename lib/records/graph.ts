@@ -1,17 +1,17 @@
-import { show, tenantryError } from '../core/errors.js'
-import { type Caller, decidedBy } from './caller.js'
+// Evaluates conditions in memory, over what a walk has read.
 import { recordLimits, tooDeep } from './limits.js'
+import { evaluate, isLink, type Leaf, type Link, type Relation } from './rules/conditions.js'
 import { inDependencyOrder } from './rules/model.js'
-import { evaluate, isHop, type Leaf, type Relation } from './rules/terms.js'
-import type { Visit, WalkRow } from './sql/walk.js'
+import { isRecursive } from './rules/recursion.js'
+import type { Fetch, WalkRow } from './sql/walk.js'
 
 /** What was read about one record. */
-interface Facts {
+export interface Facts {
   readonly exists: boolean
   /** The keys of the tests that its row passes. */
   readonly passed: ReadonlySet<string>
-  /** By the key of a share or hop, the subjects or records that it leads to. */
-  readonly ends: Map<string, string[]>
+  /** By the key of a leaf, the subjects of its tuples. */
+  readonly subjects: Map<string, Set<string>>
 }
 
 /** One relation of one record. */
@@ -19,83 +19,95 @@ export interface Vertex {
   readonly relation: Relation
   readonly id: string
   readonly facts: Facts
-  /** Set if the relation holds: the steps of recursion that it takes at least. */
-  depth?: number
+  /** The vertices of its own cycle that have a link to it. */
+  readonly dependants: Vertex[]
 }
 
 export interface Graph {
+  /** Each group depends only on itself and on those before it. */
+  readonly groups: readonly (readonly Vertex[])[]
   vertex(relation: Relation, id: string): Vertex
-  holds(relation: Relation, id: string): boolean
-  /** The vertices that a leaf leads to, if it is a hop. */
+  /** The vertices that a leaf leads to, if it is a link. */
   targets(vertex: Vertex, leaf: Leaf): Vertex[]
+}
+
+/** Decides a leaf that is no link. `negated` says whether it stands under an odd number of `unless` sides. */
+export type LeafTest = (facts: Facts, leaf: Exclude<Leaf, Link>, negated: boolean) => boolean
+
+/** A graph as it is decided for one caller. */
+export interface Decision {
+  holds(vertex: Vertex): boolean
   /** Whether `target` holds without relying on `vertex`. */
   supports(target: Vertex, vertex: Vertex): boolean
-  test(vertex: Vertex, leaf: Leaf): boolean
+  test(vertex: Vertex, leaf: Leaf, negated?: boolean): boolean
 }
 
-const verticesOf = (visits: readonly Visit[], rows: readonly WalkRow[]): Map<Relation, Map<string, Vertex>> => {
-  const read = new Map(visits.map((visit) => [visit.index, { visit, facts: new Map<string, Facts>() }]))
+export const graphOf = (fetches: readonly Fetch[], rows: readonly WalkRow[]): Graph => {
+  const read = new Map(fetches.map((fetch) => [fetch.index, { fetch, facts: new Map<string, Facts>() }]))
   const vertices = new Map(
-    visits.flatMap(({ relations }) => relations.map((each) => [each, new Map<string, Vertex>()])),
+    fetches.flatMap(({ relations }) => relations.map((each) => [each, new Map<string, Vertex>()])),
   )
-  for (const { visit: index, id, results } of rows) {
-    const due = read.get(index)
+  for (const { next, id, results } of rows) {
+    const due = read.get(next)
     if (due === undefined || due.facts.has(id)) continue
-    const passed = new Set(due.visit.tests.filter((_, at) => results?.[at] === '1').map(({ key }) => key))
-    const facts = { exists: results !== null, passed, ends: new Map() }
+    const passed = new Set(due.fetch.tests.filter((_, at) => results?.[at] === '1').map(({ key }) => key))
+    const facts = { exists: results !== null, passed, subjects: new Map() }
     due.facts.set(id, facts)
-    for (const relation of due.visit.relations) vertices.get(relation)!.set(id, { relation, id, facts })
+    for (const relation of due.fetch.relations) vertices.get(relation)!.set(id, { relation, id, facts, dependants: [] })
   }
-  for (const { id, origin, source, link } of rows) {
-    if (link < 0) continue
-    const { visit, facts } = read.get(origin)!
-    const [{ ends }, { key }] = [facts.get(source)!, visit.links[link]!]
-    if (!ends.has(key)) ends.set(key, [])
-    ends.get(key)!.push(id)
+  for (const { id, origin, source, edge } of rows) {
+    if (edge < 0) continue
+    const { fetch, facts } = read.get(origin)!
+    const [{ subjects }, { key }] = [facts.get(source)!, fetch.edges[edge]!]
+    subjects.set(key, (subjects.get(key) ?? new Set<string>()).add(id))
   }
-  return vertices
-}
-
-/** Decides every relation that a walk came to. Nothing holds until a rule says so, which is why a loop grants nothing. */
-export const decideGraph = (caller: Caller, visits: readonly Visit[], rows: readonly WalkRow[]): Graph => {
-  if (rows.length > recordLimits.links) {
-    const message = `Records of the type ${show(visits[0]!.type.name)} lead to more than ${recordLimits.links} links and shares in one call. Ask about fewer, or link fewer.`
-    throw tenantryError('invalid-value', message)
-  }
-  const vertices = verticesOf(visits, rows)
-  const decided = decidedBy(caller)
 
   const vertex: Graph['vertex'] = (relation, id) => vertices.get(relation)!.get(id)!
   const targets: Graph['targets'] = ({ facts }, leaf) =>
-    isHop(leaf) ? (facts.ends.get(leaf.key) ?? []).map((id) => vertex(leaf.target, id)) : []
-  const supports: Graph['supports'] = (target, { relation, depth = Infinity }) =>
-    target.depth !== undefined && (target.depth < depth || !relation.cycle.includes(target.relation))
-  const test: Graph['test'] = (at, leaf) =>
-    decided(leaf) ??
-    (isHop(leaf)
-      ? targets(at, leaf).some((target) => supports(target, at))
-      : at.facts.passed.has(leaf.key) || at.facts.ends.has(leaf.key))
-  const holds = (at: Vertex): boolean => at.facts.exists && evaluate(at.relation.term, (leaf) => test(at, leaf))
+    isLink(leaf) ? Array.from(facts.subjects.get(leaf.key) ?? [], (id) => vertex(leaf.target, id)) : []
 
-  /** In rounds, each of which asks again only those that lead to something that the last one granted. */
-  const decideTogether = (relations: readonly Relation[]): void => {
-    let due = relations.flatMap((relation) => [...vertices.get(relation)!.values()])
-    const dependants = new Map(due.map((each): [Vertex, Vertex[]] => [each, []]))
-    for (const each of relations[0]!.cycle.length > 0 ? due : []) {
-      const { links } = visits.find(({ index }) => index === each.relation.index)!
-      for (const target of links.flatMap((link) => targets(each, link))) dependants.get(target)?.push(each)
-    }
-    for (let depth = 0; due.length > 0; depth++) {
-      const granted = due.filter(holds)
-      if (depth > recordLimits.depth && granted.length > 0) throw tooDeep(granted[0]!.relation.action)
-      for (const each of granted) each.depth = depth
-      due = [...new Set(granted.flatMap((each) => dependants.get(each)!))].filter((each) => each.depth === undefined)
-    }
-  }
-
+  const groups: Vertex[][] = []
   for (const relation of inDependencyOrder(vertices.keys())) {
-    if (relation.cycle.length === 0) decideTogether([relation])
-    else if (relation === relation.cycle[0]) decideTogether(relation.cycle)
+    const { cycle, index } = relation
+    if (cycle.length === 0) groups.push([...vertices.get(relation)!.values()])
+    if (relation === cycle[0]) groups.push(cycle.flatMap((each) => [...vertices.get(each)!.values()]))
+    const recursive =
+      cycle.length === 0 ? [] : read.get(index)!.fetch.edges.filter((edge) => isRecursive(relation, edge))
+    for (const each of vertices.get(relation)!.values()) {
+      for (const target of recursive.flatMap((link) => targets(each, link))) target.dependants.push(each)
+    }
   }
-  return { vertex, holds: (relation, id) => vertex(relation, id).depth !== undefined, targets, supports, test }
+  return { groups, vertex, targets }
+}
+
+/**
+ * Decides every vertex. Nothing holds until a rule says so, which is why a loop grants nothing. With `atMost`, a link
+ * under `unless` counts for nothing, so that the result is an upper bound.
+ */
+export const decideGraph = (graph: Graph, testLeaf: LeafTest, { atMost = false } = {}): Decision => {
+  /** For each vertex that holds, the steps of recursion that it takes at least. */
+  const depths = new Map<Vertex, number>()
+
+  const supports: Decision['supports'] = (target, vertex) =>
+    depths.has(target) &&
+    (depths.get(target)! < (depths.get(vertex) ?? Infinity) || !vertex.relation.cycle.includes(target.relation))
+  const test: Decision['test'] = (vertex, leaf, negated = false) => {
+    if (!isLink(leaf)) return testLeaf(vertex.facts, leaf, negated)
+    return !(atMost && negated) && graph.targets(vertex, leaf).some((target) => supports(target, vertex))
+  }
+  const isMet = (vertex: Vertex): boolean =>
+    vertex.facts.exists && evaluate(vertex.relation.condition, (leaf, negated) => test(vertex, leaf, negated))
+
+  // Each round asks again only those that lead to something that the last one granted.
+  for (let due of graph.groups) {
+    for (let depth = 0; due.length > 0; depth++) {
+      const granted = due.filter(isMet)
+      // A filter takes a query for each such round, and stops at the same depth.
+      if (depth > recordLimits.depth && granted[0]?.relation.precomputed && !atMost)
+        throw tooDeep(granted[0].relation.action)
+      for (const each of granted) depths.set(each, depth)
+      due = [...new Set(granted.flatMap(({ dependants }) => dependants))].filter((each) => !depths.has(each))
+    }
+  }
+  return { holds: (vertex) => depths.has(vertex), supports, test }
 }

@@ -1,17 +1,20 @@
 import { show, tenantryError } from '../core/errors.js'
-import type { TenantId } from '../core/ids.js'
+import { checkTenantId, type TenantId } from '../core/ids.js'
 import { isValidDate } from '../core/kinds.js'
-import { checkKeys } from '../core/options.js'
+import { checkDefinition, checkKeys } from '../core/options.js'
 import type { AuthorityOptions } from '../permissions/authority/index.js'
 import { checkPageSize } from '../store/pages.js'
-import type { WriteScope } from '../store/scope.js'
+import type { SqlAccess, WriteScope } from '../store/scope.js'
 import { encodeTenant } from '../store/sql/ids.js'
 import type { Store } from '../store/store.js'
 import type { RecordChecker, RecordReadOptions, RelationOf } from './checker.js'
 import { engineOn } from './engine.js'
 import { fits } from './ids.js'
 import { recordLimits } from './limits.js'
-import type { CompiledType } from './rules/terms.js'
+import { checkNesting } from './nesting.js'
+import { canonicalId, findRows, listRows, type RecordSummary } from './rows.js'
+import type { CompiledType } from './rules/conditions.js'
+import type { Session } from './session.js'
 import { createShareWriter } from './share-writer.js'
 import {
   deleteShares,
@@ -24,8 +27,14 @@ import {
   type ShareKey,
   shareOf,
 } from './shares.js'
-import type { Schema } from './sql/schema.js'
-import { checkRecordKey, checkStoredName, type RecordKey, type ShareSubject, storedSubjectOf } from './subjects.js'
+import {
+  checkRecordKey,
+  checkStorableId,
+  checkStoredName,
+  type RecordKey,
+  type ShareSubject,
+  storedSubjectOf,
+} from './subjects.js'
 
 export interface ShareOptions extends AuthorityOptions {
   /** When the share ends. Default: never. */
@@ -35,6 +44,15 @@ export interface ShareOptions extends AuthorityOptions {
 export interface SharePage extends RecordReadOptions {
   /** The last share of the page before. */
   readonly after?: Share
+  /** Default 100. */
+  readonly limit?: number
+}
+
+export interface RecordPage extends RecordReadOptions {
+  /** Only the records whose label has this text in it, in either case, or whose id it is. */
+  readonly search?: string
+  /** The last id of the page before. */
+  readonly after?: string
   /** Default 100. */
   readonly limit?: number
 }
@@ -61,6 +79,17 @@ export interface RecordManager<Action extends string = string, Type extends stri
   forget(record: RecordKey<Type>, options?: AuthorityOptions): Promise<void>
 }
 
+/** Its reads are an administrator's: no rule narrows them. They need a type with a table. */
+export interface FullRecordManager<Action extends string = string, Type extends string = string> extends RecordManager<
+  Action,
+  Type
+> {
+  /** The record, if it is in its table under that tenant. */
+  find(record: RecordKey<Type>, options?: RecordReadOptions): Promise<RecordSummary | undefined>
+  /** A page of a tenant's records of one type, in the order of the id column. */
+  list(records: Omit<RecordKey<Type>, 'id'>, page?: RecordPage): Promise<readonly RecordSummary[]>
+}
+
 const invalid = (message: string): Error => tenantryError('invalid-value', message)
 
 const checkAdmitted = ({ name, kinds }: CompiledType, { relation, kind }: ShareKey): void => {
@@ -73,13 +102,13 @@ const checkAdmitted = ({ name, kinds }: CompiledType, { relation, kind }: ShareK
 }
 
 /** A share of a record that no row can be would do nothing, and one under `unless` would seem to block. */
-const checkFits = ({ tables }: Schema, type: CompiledType, tenantId: TenantId, id: string): void => {
-  const table = tables.get(type)
+const checkFits = ({ schema, requester: { tenantId } }: Session, type: CompiledType, id: string): void => {
+  const table = schema.tables.get(type)
   if (table === undefined) return
   if (!fits(table.id.kind, id)) {
     throw invalid(`No ${type.name} has the id ${show(id)}: its column is ${table.id.type}. Give the canonical text.`)
   }
-  if (tenantId !== null && (table.tenant === null || !fits(table.tenant.kind, tenantId))) {
+  if (tenantId !== null && (!table.tenant || !fits(table.tenant.kind, tenantId))) {
     throw invalid(`The table of the record type ${show(type.name)} can hold no row of the tenant ${show(tenantId)}.`)
   }
 }
@@ -100,7 +129,7 @@ const checkSize = (tenantId: TenantId, key: ShareKey): void => {
 export const createRecordManager = <Action extends string, Type extends string>(options: {
   readonly records: RecordChecker<Action, Type>
   readonly store: Store
-}): RecordManager<Action, Type> => {
+}): FullRecordManager<Action, Type> => {
   checkKeys(options, ['records', 'store'], 'createRecordManager')
   const engine = engineOn(options.records, options.store, 'createRecordManager')
   const { model } = engine
@@ -118,16 +147,34 @@ export const createRecordManager = <Action extends string, Type extends string>(
     ...storedSubjectOf(subject),
   })
 
-  /** Refuses a share that the rules would never read. */
-  const checkShare = async (scope: WriteScope, tenantId: TenantId, key: ShareKey): Promise<void> => {
-    checkAdmitted(model.type(key.type), key)
-    const schema = await engine.schema(scope.sql!, tenantId)
-    checkFits(schema, model.type(key.type), tenantId, key.record)
-    const subjectType = model.types.get(key.kind.split('#')[0]!)
-    if (subjectType !== undefined) checkFits(schema, subjectType, tenantId, key.subject)
+  const subjectTypeOf = ({ kind }: ShareKey): CompiledType | undefined => model.types.get(kind.split('#')[0]!)
+
+  /** No decision rests on what these sessions read of the application's tables, so its policies do no harm. */
+  const sessionOn = async (access: SqlAccess, tenantId: TenantId): Promise<Session> =>
+    engine.openForTenant(access, tenantId, true)
+
+  /** A share is stored under the ids that the rules will look for. */
+  const canonicalKey = async (session: Session, key: ShareKey): Promise<ShareKey> => {
+    const subjectType = subjectTypeOf(key)
+    const record = await canonicalId(session, model.type(key.type), key.record)
+    return { ...key, record, subject: subjectType ? await canonicalId(session, subjectType, key.subject) : key.subject }
   }
 
-  const manager: RecordManager = {
+  /** Refuses a share that the rules would never read. */
+  const checkShare = (session: Session, key: ShareKey): void => {
+    const [type, subjectType] = [model.type(key.type), subjectTypeOf(key)]
+    checkAdmitted(type, key)
+    checkFits(session, type, key.record)
+    if (subjectType !== undefined) checkFits(session, subjectType, key.subject)
+  }
+
+  const withTable = (name: string): CompiledType => {
+    const type = model.type(name)
+    checkDefinition(type.table !== undefined, `The record type ${show(name)} has no table to read.`)
+    return type
+  }
+
+  const manager: FullRecordManager = {
     share: async (record, relation, subject, shareOptions = {}) => {
       const { tenantId, type, own } = open(record)
       const key = { ...own, ...restOfKey(relation, subject) }
@@ -137,9 +184,11 @@ export const createRecordManager = <Action extends string, Type extends string>(
         throw invalid(`until must be a valid Date, but is ${show(until)}.`)
       checkAdmitted(type, key)
       checkSize(tenantId, key)
-      const share = { ...key, until: until?.getTime() ?? null }
       const apply = async (scope: WriteScope): Promise<void> => {
-        await checkShare(scope, tenantId, key)
+        const session = await sessionOn(scope.sql!, tenantId)
+        const share = { ...(await canonicalKey(session, key)), until: until?.getTime() ?? null }
+        checkShare(session, share)
+        await checkNesting(session, share)
         await saveShare(scope, tenantId, share)
       }
       await write({ tenantId, changes: () => [key], apply }, others)
@@ -149,39 +198,69 @@ export const createRecordManager = <Action extends string, Type extends string>(
       const { tenantId, own } = open(record)
       const key = { ...own, ...restOfKey(relation, subject) }
       const apply = async (scope: WriteScope): Promise<void> => {
-        const [stored] = await listShares(scope.sql!, tenantId, key, { limit: 1 })
+        const isStored = async (wanted: ShareKey): Promise<boolean> =>
+          (await listShares(scope.sql!, tenantId, wanted, { limit: 1 })).length > 0
+        if (await isStored(key)) return deleteShares(scope, tenantId, key)
+        const session = await sessionOn(scope.sql!, tenantId)
+        const canonical = await canonicalKey(session, key)
+        if (await isStored(canonical)) return deleteShares(scope, tenantId, canonical)
         // A misspelt relation or id must not pass for a share that is gone.
-        await (stored === undefined ? checkShare(scope, tenantId, key) : deleteShares(scope, tenantId, key))
+        checkShare(session, canonical)
       }
       await write({ tenantId, changes: () => [key], apply }, writeOptions)
     },
 
     sharesOf: async (record, page = {}) => {
-      const { tenantId, own } = open(record)
+      const { tenantId, type, own } = open(record)
       checkKeys(page, ['after', 'limit', 'transaction'], 'sharesOf', 'invalid-value')
       if (page.after !== undefined) checkKeys(page.after, ['relation', 'subject', 'until'], 'after', 'invalid-value')
       const after = page.after && restOfKey(page.after.relation, page.after.subject)
-      const rows = await listShares(engine.access(page.transaction), tenantId, own, {
-        after,
-        limit: checkPageSize(page.limit),
-      })
+      const [access, limit] = [engine.access(page.transaction), checkPageSize(page.limit)]
+      const id = await canonicalId(await sessionOn(access, tenantId), type, own.record)
+      const rows = await listShares(access, tenantId, { ...own, record: id }, { after, limit })
       return rows.map(shareOf)
     },
 
     forget: async (record, writeOptions) => {
       const { tenantId, type, own } = open(record)
       const selectionsIn = async (scope: WriteScope): Promise<Selection[]> => {
+        const session = await sessionOn(scope.sql!, tenantId)
+        const canonical = await canonicalId(session, type, own.record)
+        checkFits(session, type, canonical)
         const kinds = await kindsOfSubject(scope.sql!, tenantId, type.name)
-        return [own, ...kinds.map((kind) => ({ kind, subject: own.record }))]
+        // The row may be gone already, and with it all that tells in which case its id was stored.
+        return [...new Set([own.record, canonical])].flatMap((id) => [
+          { ...own, record: id },
+          ...kinds.map((kind) => ({ kind, subject: id })),
+        ])
       }
       async function* changes(scope: WriteScope): AsyncGenerator<ShareKey> {
         for (const selection of await selectionsIn(scope)) yield* scanShares(scope.sql!, tenantId, selection)
       }
       const apply = async (scope: WriteScope): Promise<void> => {
-        checkFits(await engine.schema(scope.sql!, tenantId), type, tenantId, own.record)
         for (const selection of await selectionsIn(scope)) await deleteShares(scope, tenantId, selection)
       }
       await write({ tenantId, changes, apply }, writeOptions)
+    },
+
+    find: async (record, readOptions = {}) => {
+      const { tenantId, type: name, id } = checkRecordKey(record)
+      checkKeys(readOptions, ['transaction'], 'find', 'invalid-value')
+      const [type, { transaction }] = [withTable(name), readOptions]
+      const session = await engine.openForTenant(engine.access(transaction), tenantId, transaction !== undefined)
+      return (await findRows(session, type, [await canonicalId(session, type, id)]))[0]
+    },
+
+    list: async (records, page = {}) => {
+      checkKeys(records, ['tenantId', 'type'], 'The first argument of list', 'invalid-value')
+      checkKeys(page, ['search', 'after', 'limit', 'transaction'], 'list', 'invalid-value')
+      const [tenantId, type, { transaction }] = [checkTenantId(records.tenantId), withTable(records.type), page]
+      const search =
+        page.search === undefined || page.search === '' ? undefined : checkStorableId(page.search, 'search')
+      const after = page.after === undefined ? undefined : checkStorableId(page.after, 'after')
+      const session = await engine.openForTenant(engine.access(transaction), tenantId, transaction !== undefined)
+      if (after !== undefined) checkFits(session, type, after)
+      return listRows(session, type, { search, after, limit: checkPageSize(page.limit) })
     },
   }
   return Object.freeze(manager)

@@ -4,12 +4,13 @@ import { show, tenantryError } from '../core/errors.js'
 import type { FeatureRequirement } from '../features/checker.js'
 import type { PermissionRequirement } from '../permissions/checker.js'
 import type { SqlAccess } from '../store/scope.js'
-import { callerOf } from './caller.js'
 import { decide } from './decisions.js'
 import type { Engine } from './engine.js'
-import { gatesOf } from './gates.js'
+import { canonicalId } from './rows.js'
+import type { Relation } from './rules/conditions.js'
+import { gatesOf } from './rules/model.js'
 import { restrictingRelations } from './rules/restrictions.js'
-import type { Relation } from './rules/terms.js'
+import type { Session } from './session.js'
 
 /** The record and relation of a share that a write adds or deletes. */
 export interface ChangedShare {
@@ -29,6 +30,9 @@ export interface ShareRules {
     isGranted: (requirement: PermissionRequirement) => Promise<boolean>,
     isEnabled: (requirement: FeatureRequirement) => Promise<boolean>,
     changes: Iterable<ChangedShare> | AsyncIterable<ChangedShare>,
+    options?: {
+      /** Whether the write is part of a transaction that the application began. */ readonly joined?: boolean
+    },
   ): Promise<void>
   /** Whether shares of this relation take access away. Without any record type there is no telling, so it is true. */
   restricts(type: string, relation: string): boolean
@@ -48,9 +52,16 @@ export const createShareRules = (engine: Engine): ShareRules => {
     permissions: gates.flatMap((gate) => (gate.op === 'permission' ? [gate.requirement] : [])),
     features: gates.flatMap((gate) => (gate.op === 'feature' ? [gate.requirement] : [])),
 
-    ensureMayChange: async (access, context, isGranted, isEnabled, changes) => {
-      const caller = callerOf(context, await engine.gates.met(context, gates, isGranted, isEnabled), engine.now())
-      const session = engine.open(await engine.schema(access, caller.tenantId), access, caller)
+    ensureMayChange: async (access, context, isGranted, isEnabled, changes, { joined = false } = {}) => {
+      const sessions = new Map<Relation, Session | undefined>()
+      const holds = async (relation: Relation, id: string): Promise<boolean> => {
+        if (!sessions.has(relation)) {
+          const admission = await engine.admit(context, [relation], { isGranted, isEnabled })
+          sessions.set(relation, admission.refusal ? undefined : await engine.open(access, admission.requester, joined))
+        }
+        const session = sessions.get(relation)
+        return session !== undefined && decide(session, relation, await canonicalId(session, relation.type, id))
+      }
       const allowed = new Set<string>()
       for await (const { type, record, relation } of changes) {
         const [needed, shared] = [neededFor(type, relation), show(`${type}:${relation}`)]
@@ -58,7 +69,7 @@ export const createShareRules = (engine: Engine): ShareRules => {
           throw tenantryError('permission-denied', `No caller may change shares of ${shared}: sharedBy leaves it out.`)
         }
         const key = `${needed.action}:${record}`
-        if (!allowed.has(key) && !(await decide(session, needed, record))) {
+        if (!allowed.has(key) && !(await holds(needed, record))) {
           const message = `Changing shares of ${shared} needs ${show(needed.action)} on the record.`
           throw tenantryError('permission-denied', message)
         }

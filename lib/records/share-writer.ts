@@ -48,6 +48,7 @@ export const createShareWriter = (
           async (requirement) => granted.get(requirement)!,
           async (requirement) => enabled.get(requirement)!,
           write.changes(scope),
+          { joined: given?.transaction !== undefined },
         )
       }
       await write.apply(scope)

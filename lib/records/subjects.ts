@@ -25,7 +25,7 @@ export interface StoredSubject {
   readonly subject: string
 }
 
-const checkStorableId = (value: unknown, what: string): string => {
+export const checkStorableId = (value: unknown, what: string): string => {
   const id = checkId(value, what)
   if (isStorable(id)) return id
   throw tenantryError('invalid-value', `${what} may hold neither NUL nor half of a surrogate pair, but is ${show(id)}.`)

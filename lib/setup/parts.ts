@@ -10,7 +10,12 @@ import { createMemberDirectory, type MemberDirectory } from '../members/director
 import type { PermissionChecker } from '../permissions/checker.js'
 import { createPermissionManager, type PermissionManager } from '../permissions/manager.js'
 import type { RoleDirectory } from '../permissions/roles.js'
-import { createRecordChecker, createRecordManager, type RecordChecker, type RecordManager } from '../records/index.js'
+import {
+  createRecordChecker,
+  createRecordManager,
+  type FullRecordChecker,
+  type FullRecordManager,
+} from '../records/index.js'
 import { declaredTables, declareTables } from '../rows/declarations.js'
 import type { SettingManager } from '../settings/manager.js'
 import type { SettingResolver } from '../settings/reader.js'
@@ -39,7 +44,7 @@ export interface Tenantry<
   readonly features: FeatureChecker<Toggle>
   readonly blobs: MeteredBlobStore
   readonly quotas: Readonly<Record<Quota, FullQuota>>
-  readonly records: RecordChecker<Action, Type>
+  readonly records: FullRecordChecker<Action, Type>
   readonly tenants: FullTenantDirectory
   readonly editions: EditionDirectory
   readonly members: MemberDirectory
@@ -47,7 +52,7 @@ export interface Tenantry<
   readonly permissionManager: PermissionManager<Permission>
   readonly settingManager: SettingManager
   readonly featureManager: FullFeatureManager
-  readonly recordManager: RecordManager<Action, Type>
+  readonly recordManager: FullRecordManager<Action, Type>
   readonly audit: AuditLog
   /** A context with the user's stored roles, for a job. An unknown or inactive tenant is refused. */
   contextFor(caller: { readonly tenantId: TenantId; readonly userId?: string }): Promise<Context>
@@ -95,7 +100,7 @@ export const assemble = (
   }: Pick<TenantryOptions, 'editions' | 'records' | 'tables' | 'members' | 'now'>,
 ): Tenantry => {
   const { store, features, permissions } = checkers
-  const records = createRecordChecker({ store, types, permissions, features, now }) as RecordChecker
+  const records = createRecordChecker({ store, types, permissions, features, now }) as FullRecordChecker
   const members = createMemberDirectory({ ...rules, store, permissions, features, records })
   const tenantry: Tenantry = Object.freeze<Tenantry>({
     ...checkers,

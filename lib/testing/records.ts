@@ -5,8 +5,7 @@ import { checkDefinition, checkKeys } from '../core/options.js'
 import type { RecordChecker } from '../records/checker.js'
 import { engineOf } from '../records/engine.js'
 import type { RecordFilter } from '../records/filter.js'
-import { dialectOf } from '../records/session.js'
-import { identifier, type Sql, sql, statementOf } from '../records/sql/fragment.js'
+import { type Sql, sql, statementOf } from '../records/sql/fragment.js'
 import type { Transaction } from '../store/transaction.js'
 
 export interface RecordAgreementOptions<Action extends string = string> {
@@ -43,7 +42,7 @@ export const assertRecordsAgree = async <Action extends string>(
   const { contexts, list, transaction } = options
   checkDefinition(Array.isArray(contexts), 'assertRecordsAgree needs contexts, a list of callers.')
   const access = engine.access(transaction)
-  const { tables } = await engine.schema(access, null)
+  const { dialect, tables } = (await engine.openForTenant(access, null, transaction !== undefined)).schema
   const relations =
     options.actions?.map(engine.model.action) ?? engine.model.relations.filter(({ type }) => tables.has(type))
   const totals = { checks: 0, granted: 0 }
@@ -51,10 +50,8 @@ export const assertRecordsAgree = async <Action extends string>(
   for (const relation of relations) {
     const [action, table] = [relation.action as Action, tables.get(relation.type)]
     checkDefinition(table !== undefined, `assertRecordsAgree: the type of ${show(action)} has no table to list.`)
-    const column = identifier(table.id.name)
-    const select = textIn(
-      sql`select ${dialectOf(access).text(column)} as id from ${table.name} where ${column} is not null`,
-    )
+    const [column, from] = [dialect.identifier(table.id.name), dialect.identifier(table.name.schema, table.name.name)]
+    const select = textIn(sql`select ${dialect.text(column)} as id from ${from} where ${column} is not null`)
     const idsWhere = async ({ text, values }: Pick<RecordFilter, 'text' | 'values'>): Promise<string[]> =>
       (await access.query<{ id: string }>(`${select} and ${text}`, values)).map(({ id }) => id)
     const everyId = await idsWhere({ text: '1 = 1', values: [] })

@@ -52,7 +52,7 @@ onEachDatabase('the application’s columns', (db) => {
     bigint: { ...numbers, ids: ['9007199254740993', '9007199254740992', '-9223372036854775808', '7'] },
     uuid: {
       ids: [...'abcd'].map(uuid),
-      unlike: [uuid('A'), uuid('a').replaceAll('-', ''), `{${uuid('a')}}`, 'x'],
+      unlike: [uuid('a').replaceAll('-', ''), `{${uuid('a')}}`, 'x'],
       unfit: postgres,
     },
     ...(postgres ? { citext: letters, 'char(3)': letters, code: letters, smallint: numbers } : { '': letters }),

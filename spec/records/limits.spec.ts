@@ -1,5 +1,5 @@
 import { expect } from 'chai'
-import { createRecordChecker, recordType } from 'tenantry/records'
+import { createRecordChecker, createRecordManager, recordType } from 'tenantry/records'
 import { rejects } from '../support/errors.js'
 import { onEachDatabase, user } from './support/databases.js'
 import { filtersOf } from './support/forms.js'
@@ -70,34 +70,78 @@ onEachDatabase('the limits of records', (db) => {
       for (const list of await listsOf(records, ann, 'node:view')) expect(list).to.have.length(101)
     })
 
-    it(`refuses recursion through ${name} at 101 steps, and gives no shorter list`, async () => {
-      await chain(101)
+    if (name === 'allOf') continue
+    it(`follows recursion through ${name} to any depth, with the same answer in every way of asking`, async () => {
+      const last = db.dialect === 'sqlite' ? 3000 : 300
+      await chain(last)
       const records = checker(node(relations))
-      await rejects(records.isGranted(ann, 'node:view', '101'), 'invalid-value', tooDeep)
-      await rejects(records.granted(ann, 'node', ['1', '101']), 'invalid-value', tooDeep)
-      await rejects(records.explain(ann, 'node:view', '101'), 'invalid-value', tooDeep)
-      await rejects(records.filter(ann, 'node:view'), 'invalid-value', tooDeep)
-      expect(await records.isGranted(bob, 'node:view', '101')).to.equal(false)
+      for (const [context, expected] of [
+        [ann, true],
+        [bob, false],
+      ]) {
+        expect(await records.isGranted(context, 'node:view', String(last))).to.equal(expected)
+        expect((await records.granted(context, 'node', [String(last)])).get(String(last)).has('view')).to.equal(
+          expected,
+        )
+        expect((await records.explain(context, 'node:view', String(last))).granted).to.equal(expected)
+        expect(await db.list('nodes', await records.filter(context, 'node:view'))).to.have.length(
+          expected ? last + 1 : 0,
+        )
+      }
     })
   }
 
-  it('refuses a check or a list for a caller whose teams nest too deep, but not for a long way round', async () => {
-    await chain(0)
-    const team = recordType('team', { relations: { member: { shared: ['user', 'team#member'] } } })
-    const records = checker(team, node({ view: { shared: ['team#member'] } }))
-    await db.insert('tenantry_shares', [
-      share('team', 0, 'member', 'user', 'ann'),
-      ...range(101).map((at) => share('team', at + 1, 'member', 'team#member', at)),
-      share('node', 0, 'view', 'team#member', 101),
-    ])
-    await rejects(records.isGranted(ann, 'node:view', '0'), 'invalid-value', tooDeep)
+  it('refuses recursion through allOf at 101 steps, and gives no shorter list', async () => {
+    await chain(101)
+    const records = checker(node(recursions.allOf))
+    await rejects(records.isGranted(ann, 'node:view', '101'), 'invalid-value', tooDeep)
+    await rejects(records.granted(ann, 'node', ['1', '101']), 'invalid-value', tooDeep)
+    await rejects(records.explain(ann, 'node:view', '101'), 'invalid-value', tooDeep)
     await rejects(records.filter(ann, 'node:view'), 'invalid-value', tooDeep)
-    await db.insert('tenantry_shares', [share('team', 101, 'member', 'team#member', 50)])
-    expect(await records.isGranted(ann, 'node:view', '0')).to.equal(true)
-    for (const list of await listsOf(records, ann, 'node:view')) expect(list).to.have.length(1)
+    expect(await records.isGranted(bob, 'node:view', '101')).to.equal(false)
   })
 
-  it('lifts no block on a group that lies past the limit, behind groups of another kind', async () => {
+  describe('a share that would nest groups too deep', () => {
+    const team = recordType('team', { relations: { member: { shared: ['user', 'team#member'] } } })
+    const teams = (from, to) =>
+      range(to - from).map((at) => share('team', from + at, 'member', 'team#member', from + at + 1))
+    const nest = (outer, inner) =>
+      createRecordManager({ records: checker(team), store: db.store }).share(
+        { tenantId: 'acme', type: 'team', id: String(outer) },
+        'member',
+        { type: 'team', id: String(inner), relation: 'member' },
+      )
+    beforeEach(() => chain(0))
+
+    it('is refused at either end of a chain, and nothing is stored', async () => {
+      await db.insert('tenantry_shares', teams(0, 99))
+      await nest(99, 100)
+      await rejects(nest(100, 101), 'invalid-value', '"team:member"', tooDeep)
+      await rejects(nest('top', 0), 'invalid-value', tooDeep)
+      expect(await db.query('select subject from tenantry_shares')).to.have.length(100)
+    })
+
+    it('is refused where it joins two chains, but not where it closes a loop or branches off', async () => {
+      await db.insert('tenantry_shares', [...teams(0, 60), ...teams(100, 160)])
+      await rejects(nest(60, 100), 'invalid-value', tooDeep)
+      await nest(10, 100)
+      await nest(160, 100)
+    })
+
+    it('breaks no answer for a colleague, if it was stored by an earlier release', async () => {
+      await db.insert('tenantry_shares', [
+        ...teams(0, 103),
+        share('team', 103, 'member', 'user', 'bob'),
+        share('node', 0, 'view', 'team#member', 0),
+      ])
+      const records = checker(team, node({ view: { shared: ['team#member'] } }))
+      expect(await records.isGranted(bob, 'node:view', '0')).to.equal(true)
+      expect((await records.granted(bob, 'node', ['0'])).get('0')).to.include('view')
+      for (const list of await listsOf(records, bob, 'node:view')) expect(list).to.eql(['0'])
+    })
+  })
+
+  it('lifts no block on a group that lies deep, behind groups of another kind', async () => {
     await chain(0)
     const member = { shared: ['user', 'team#member', 'club#member'] }
     const records = checker(
@@ -110,8 +154,8 @@ onEachDatabase('the limits of records', (db) => {
       share('club', 0, 'member', 'team#member', 105),
       share('node', 0, 'blocked', 'club#member', 0),
     ])
-    await rejects(records.isGranted(ann, 'node:view', '0'), 'invalid-value', tooDeep)
-    await rejects(records.filter(ann, 'node:view'), 'invalid-value', tooDeep)
+    expect(await records.isGranted(ann, 'node:view', '0')).to.equal(false)
+    for (const list of await listsOf(records, ann, 'node:view')) expect(list).to.eql([])
   })
 
   it('lists a tree whose table has each row twice, without taking each way down', async () => {
@@ -122,25 +166,22 @@ onEachDatabase('the limits of records', (db) => {
     expect(await db.list('twins', await records.filter(ann, 'twin:view'))).to.have.length(122)
   })
 
-  it('fails in the application’s query when the chain grows too deep after the filter was made', async () => {
-    await chain(100)
-    const filters = await filtersOf(checker(node(recursions.parents)), ann, 'node:view')
-    await db.insert('nodes', [[101, 'acme', 100, null, 0]])
-    for (const filter of Object.values(filters)) {
-      expect(await db.list('nodes', filter).catch((error) => error.message)).to.include(tooDeep)
-    }
-  })
-
-  it('refuses more than 1,000 ids, and a call that would read more than 100,000 links', async () => {
-    await chain(0)
+  it('refuses more than 1,000 ids, and to explain a record with over 100,000 links, which spoils no other answer', async () => {
+    await chain(2)
     const records = checker(
-      node({ view: { shared: ['team#member'] } }),
+      node({ view: { shared: ['user', 'team#member'] } }),
       recordType('team', { relations: { member: { shared: ['user'] } } }),
     )
     await rejects(records.granted(ann, 'node', range(1001).map(String)), 'invalid-value', '1000 ids')
     await db.execute(`insert into tenantry_shares with recursive n (i) as (select 0 union all select i + 1 from n where i < 100000)
       select 'acme', 'node', '0', 'view', 'team#member', cast(i as text), cast(null as bigint) from n`)
     await rejects(records.explain(ann, 'node:view', '0'), 'invalid-value', '100000 links')
+    await db.insert('tenantry_shares', [
+      share('node', 1, 'view', 'user', 'ann'),
+      share('team', 7, 'member', 'user', 'ann'),
+    ])
+    const granted = await records.granted(ann, 'node', ['0', '1', '2', '9'])
+    expect([...granted.values()].map((relations) => [...relations])).to.eql([['view'], ['view'], [], []])
   })
 
   describe('the largest rules that set-up takes', () => {

@@ -47,11 +47,13 @@ const fill = (db, { types, rows, shares }, seed) =>
   db.store.transaction(async (transaction) => {
     const text = seed % 2 === 0 ? 'text' : 'text collate nocase'
     const sqlTypes = { text, integer: 'bigint', uuid: 'uuid' }
+    const created = []
     for (const { name, kind, parentKind } of types.filter((type) => type.hasTable)) {
       await transaction.query(
         `create table ${name} (tenant ${text}, id ${sqlTypes[kind]}, parent ${sqlTypes[parentKind]}, owner ${text}, colour ${text}, rank integer)`,
       )
       await transaction.query(`create index ${name}_id on ${name} (id)`)
+      created.push(name)
       const own = rows.filter((row) => row.type === name)
       await db.insert(
         name,
@@ -64,6 +66,8 @@ const fill = (db, { types, rows, shares }, seed) =>
       return [tenantId ?? '', type, id, relation, kind, subjectId, until === null ? null : now.getTime() + until]
     })
     await db.insert('tenantry_shares', stored, transaction)
+    // Without statistics, PostgreSQL takes these tiny tables for large ones, and spends seconds compiling each query.
+    if (db.dialect === 'postgres') await transaction.query(`analyze tenantry_shares, ${created}`)
   })
 
 /** Each step of a chain that grants must itself be true, and the last must rest on the caller or the row. */
@@ -95,7 +99,7 @@ onEachDatabase('random rules and data', (db) => {
       const records = checkerOf(db, world)
       const { relations } = engineOf(records, 'the test').model
       seen.mutual += Number(relations.some(({ cycle }) => cycle.length > 1))
-      seen.nonLinear += Number(relations.some(({ cycle, lookedUp }) => lookedUp && cycle.length > 0))
+      seen.nonLinear += Number(relations.some(({ cycle, precomputed }) => precomputed && cycle.length > 0))
 
       for (const [turn, caller] of world.callers.entries()) {
         const [context, holds] = [createContext(caller), naiveAnswers(world, caller)]
@@ -124,8 +128,8 @@ onEachDatabase('random rules and data', (db) => {
               seen.blocked += Number(path.some(({ rule }) => rule === 'unless'))
             }
             if (!hasTable) continue
-            const { byIds, byRow, everyRow } = await filtersOf(records, context, action)
-            for (const [form, { text, values }] of Object.entries({ byIds, byRow, everyRow })) {
+            const { index, sets, rows: byRow } = await filtersOf(records, context, action)
+            for (const [form, { text, values }] of Object.entries({ index, sets, byRow })) {
               // In the select list a NULL would show, and so would a row of another tenant.
               const rows = await db.query(
                 `select tenant, cast(id as text) as id, ${text} as admitted from ${name}`,

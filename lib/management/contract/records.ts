@@ -32,6 +32,7 @@ const Step = t.type(
       relation: null,
       shared: null,
       column: null,
+      through: null,
       from: null,
       where: null,
       permission: null,

@@ -1,24 +1,33 @@
 import { show, tenantryError } from '../../core/errors.js'
 import { checkDefinition } from '../../core/options.js'
 import { didYouMean } from '../../core/suggest.js'
-import { type ColumnValue, innerRules, isCallerKind, type RecordRule, type RecordType } from '../definitions.js'
+import { innerRules, isCallerKind, type RecordRule, type RecordType } from '../definitions.js'
 import type { Gates } from '../gates.js'
 import { recordLimits } from '../limits.js'
 import {
+  columnTests,
   type CompiledType,
-  type DirectShare,
+  type Condition,
+  direct,
+  link,
   never,
   type Relation,
-  type ShareHop,
-  shareTerm,
-  type Term,
-} from './terms.js'
+  type TupleSource,
+} from './conditions.js'
 
-/** What `from` can follow: a column, or shares, that point to records of `type`. */
-interface Link {
+/** What `from` can follow: the tuples of `relation`, whose subjects are records of `type`. */
+interface Pointer {
   readonly relation: string
   readonly type: CompiledType
-  readonly column?: string
+  readonly source: TupleSource
+}
+
+/** The tuples that a rule of the relation `owner` reads, for each kind of subject. */
+const tuplesOf = (rule: Exclude<RecordRule, string>, owner: string): { kind: string; source: TupleSource }[] => {
+  if ('column' in rule) return [{ kind: rule.is, source: { in: 'column', column: rule.column } }]
+  if ('through' in rule) return [{ kind: rule.is, source: { in: 'join-table', table: rule.through } }]
+  const kinds = 'shared' in rule ? rule.shared : []
+  return kinds.map((kind) => ({ kind, source: { in: 'shares', relations: [owner], kind } }))
 }
 
 export const tooLarge = (action: string): string =>
@@ -30,13 +39,13 @@ export const negativeCycle = (action: string): string =>
 /** Relations that name each other spell out to many times their size, so the work has a bound of its own. */
 const mostRules = 20 * recordLimits.conditions
 
-/** Turns the rule of a relation into a term, and refuses every name in it that is unknown. */
+/** Turns the rule of a relation into a condition, and refuses every name in it that is unknown. */
 export const expand = (
   relation: Relation,
   definition: RecordType,
   types: ReadonlyMap<string, CompiledType>,
   gateOf: Gates['gateOf'],
-): Term => {
+): Condition => {
   const { type } = relation
   const what = `The relation ${show(relation.action)}`
   let rules = 0
@@ -51,60 +60,61 @@ export const expand = (
   const ruleNamed = (name: string): RecordRule => definition.relations[find(type.relations, name, 'relation').name]!
 
   /** A link under `allOf` or `unless` is refused, since following it would ignore the conditions beside it. */
-  const linksOf = (name: string): Link[] => {
+  const pointersOf = (name: string): Pointer[] => {
     const seen = new Set<string>()
-    const within = (rule: RecordRule, owner: string, conditional: boolean): Link[] => {
+    const within = (rule: RecordRule, owner: string, conditional: boolean): Pointer[] => {
       if (typeof rule === 'string') {
         const key = `${conditional} ${rule}`
         if (seen.has(key)) return []
         seen.add(key)
         return within(ruleNamed(rule), rule, conditional)
       }
-      const kinds = 'shared' in rule ? rule.shared : 'column' in rule ? [rule.is] : []
-      const linked = kinds.filter((kind) => !isCallerKind(kind) && !kind.includes('#'))
+      const linked = tuplesOf(rule, owner).filter(({ kind }) => !isCallerKind(kind) && !kind.includes('#'))
       checkDefinition(
         linked.length === 0 || !conditional,
         `${what} follows ${show(name)}, which has a link under allOf, allow or unless. Put the condition beside "from".`,
       )
-      const column = 'column' in rule ? rule.column : undefined
       return [
-        ...linked.map((kind) => ({ relation: owner, type: typeNamed(kind), column })),
+        ...linked.map(({ kind, source }) => ({ relation: owner, type: typeNamed(kind), source })),
         ...innerRules(rule).flatMap((inner) => within(inner, owner, conditional || !('anyOf' in rule))),
       ]
     }
     return within(name, name, false)
   }
 
-  const follow = (from: string, name: string): Term[] => {
-    const links = linksOf(from)
-    checkDefinition(links.length > 0, `${what} follows ${show(from)}, which is no link to a record type.`)
-    const hops = links.flatMap(({ relation, type: linked, column }): Term[] => {
+  const follow = (from: string, name: string): Condition[] => {
+    const pointers = pointersOf(from)
+    checkDefinition(pointers.length > 0, `${what} follows ${show(from)}, which is no link to a record type.`)
+    const links = pointers.flatMap(({ relation, type: linked, source }) => {
       const target = linked.relations.get(name)
-      if (target === undefined) return []
-      return column === undefined
-        ? [shareTerm<ShareHop>({ op: 'share-hop', relations: [relation], kind: linked.name, target })]
-        : [{ op: 'column-hop', key: JSON.stringify(['hop', column, target.index]), relation, column, target }]
+      return target === undefined ? [] : [link(source, target, relation)]
     })
-    checkDefinition(hops.length > 0, `${what}: no type that ${show(from)} links to has the relation ${show(name)}.`)
-    return hops
+    checkDefinition(links.length > 0, `${what}: no type that ${show(from)} links to has the relation ${show(name)}.`)
+    return links
   }
 
-  const sharedWith = (kind: string, owner: string): Term => {
-    if (isCallerKind(kind)) return shareTerm<DirectShare>({ op: 'share', relations: [owner], kind })
-    const [name = '', ...member] = kind.split('#')
+  /** Only a share can be with a role, with everyone or with a group. A plain link grants nothing by itself. */
+  const grantedBy = (source: TupleSource, kind: string, owner: string): Condition => {
+    const isShare = source.in === 'shares'
+    if (kind === 'user' || kind === 'client' || (isShare && isCallerKind(kind))) return direct(source, kind)
+    const [name = '', ...member] = isShare ? kind.split('#') : [kind]
     const group = typeNamed(name)
     if (member.length === 0) return never
-    const target = find(group.relations, member.join('#'), `relation of ${show(name)},`)
-    return shareTerm<ShareHop>({ op: 'share-hop', relations: [owner], kind, target })
+    return link(source, find(group.relations, member.join('#'), `relation of ${show(name)},`), owner)
   }
 
   /** `open` lists the relations being spelt out, each with the number of `unless` sides above it. */
-  const termOf = (rule: RecordRule, owner: string, open: ReadonlyMap<string, number>, negations: number): Term => {
+  const conditionOf = (
+    rule: RecordRule,
+    owner: string,
+    open: ReadonlyMap<string, number>,
+    negations: number,
+  ): Condition => {
     checkDefinition(++rules <= mostRules && open.size <= recordLimits.conditions, tooLarge(relation.action))
-    const inner = (part: RecordRule, more = 0): Term => termOf(part, owner, open, negations + more)
+    const inner = (part: RecordRule, more = 0): Condition => conditionOf(part, owner, open, negations + more)
     if (typeof rule === 'string') {
       if (!open.has(rule)) {
-        const part = termOf(ruleNamed(rule), rule, new Map(open).set(rule, negations), negations)
+        const part = conditionOf(ruleNamed(rule), rule, new Map(open).set(rule, negations), negations)
         return { op: 'named', name: rule, part }
       }
       checkDefinition(open.get(rule) === negations, negativeCycle(`${type.name}:${rule}`))
@@ -114,23 +124,14 @@ export const expand = (
     if ('anyOf' in rule) return { op: 'any', parts: rule.anyOf.map((part) => inner(part)) }
     if ('allOf' in rule) return { op: 'all', parts: rule.allOf.map((part) => inner(part)) }
     if ('allow' in rule) return { op: 'all', parts: [inner(rule.allow), { op: 'not', part: inner(rule.unless, 1) }] }
-    if ('shared' in rule) return { op: 'any', parts: rule.shared.map((kind) => sharedWith(kind, owner)) }
     if ('from' in rule) return { op: 'any', parts: follow(rule.from, rule.relation) }
     if ('permission' in rule || 'feature' in rule) return gateOf(rule, what)
-
-    checkDefinition(type.table !== undefined, `${what} reads a column, so the type ${show(type.name)} needs a table.`)
-    if ('where' in rule) {
-      const parts = Object.entries(rule.where).map(([column, wanted]): Term => {
-        const values = [wanted].flat() as ColumnValue[]
-        return { op: 'where', key: JSON.stringify(['where', column, values]), column, values }
-      })
-      return { op: 'all', parts }
+    if ('where' in rule || 'column' in rule) {
+      checkDefinition(type.table !== undefined, `${what} reads a column, so the type ${show(type.name)} needs a table.`)
     }
-    const { column, is } = rule
-    if (is === 'user' || is === 'client') return { op: 'column', key: JSON.stringify([is, column]), column, is }
-    typeNamed(is)
-    return never
+    if ('where' in rule) return { op: 'all', parts: columnTests(rule.where) }
+    return { op: 'any', parts: tuplesOf(rule, owner).map(({ kind, source }) => grantedBy(source, kind, owner)) }
   }
 
-  return termOf(relation.name, relation.name, new Map(), 0)
+  return conditionOf(relation.name, relation.name, new Map(), 0)
 }

@@ -4,19 +4,22 @@ import { didYouMean } from '../../core/suggest.js'
 import { type RecordType, recordType, rulesIn } from '../definitions.js'
 import type { Gates } from '../gates.js'
 import { recordLimits } from '../limits.js'
-import { expand, negativeCycle, tooLarge } from './expand.js'
-import { toLookUp } from './recursion.js'
 import {
   type CompiledType,
+  distinct,
+  type Gate,
   heightOf,
-  type Hop,
-  isHop,
+  isGate,
+  isLink,
   leavesOf,
+  linksOf,
   never,
   type Relation,
   simplify,
   traverse,
-} from './terms.js'
+} from './conditions.js'
+import { expand, negativeCycle, tooLarge } from './expand.js'
+import { toPrecompute } from './recursion.js'
 
 /** All record types, compiled. The finders throw `unknown-name`. */
 export interface Model {
@@ -29,7 +32,8 @@ export interface Model {
 
 type Draft = { -readonly [Key in keyof Relation]: Relation[Key] }
 
-export const hopsOf = (relation: Relation): Hop[] => leavesOf(relation.term).filter(isHop)
+/** Every gate that the relations depend on. */
+export const gatesOf = (relations: readonly Relation[]): Gate[] => distinct(relations.flatMap(({ gates }) => gates))
 
 /** Each relation comes after those that it depends on, but for its own cycle. */
 export const inDependencyOrder = (relations: Iterable<Relation>): Relation[] =>
@@ -57,18 +61,21 @@ const checkDefinitions = (types: readonly RecordType[]): readonly RecordType[] =
 }
 
 const findCycles = (relations: readonly Draft[]): void => {
-  const targets = new Map(relations.map((relation) => [relation, hopsOf(relation).map((hop) => hop.target)]))
+  const targets = new Map(
+    relations.map((relation) => [relation, linksOf(relation.condition).map(({ target }) => target)]),
+  )
   const beyond = new Map<Relation, Set<Relation>>()
   for (const relation of relations) {
     const reached = new Set(targets.get(relation))
     for (const next of reached) for (const target of targets.get(next)!) reached.add(target)
     beyond.set(relation, reached)
     relation.reaches = new Set([relation, ...reached])
+    relation.gates = distinct([...relation.reaches].flatMap(({ condition }) => leavesOf(condition).filter(isGate)))
   }
   for (const relation of relations) {
     relation.cycle = relations.filter((other) => beyond.get(relation)!.has(other) && other.reaches.has(relation))
-    traverse(relation.term, (part, negations) => {
-      const refused = negations > 0 && isHop(part) && relation.cycle.includes(part.target)
+    traverse(relation.condition, (part, negations) => {
+      const refused = negations > 0 && isLink(part) && relation.cycle.includes(part.target)
       checkDefinition(!refused, negativeCycle(relation.action))
     })
   }
@@ -99,15 +106,15 @@ export const compileModel = (given: readonly RecordType[], gateOf: Gates['gateOf
     types.set(name, type)
     for (const relation of Object.keys(definition.relations)) {
       const names = { index: drafts.size, type, name: relation, action: `${name}:${relation}` }
-      const draft: Draft = { ...names, term: never, reaches: new Set(), cycle: [], lookedUp: false }
+      const draft: Draft = { ...names, condition: never, reaches: new Set(), gates: [], cycle: [], precomputed: false }
       type.relations.set(relation, draft)
       drafts.set(draft, definition)
     }
   }
 
   for (const [draft, definition] of drafts) {
-    draft.term = expand(draft, definition, types, gateOf)
-    const simple = simplify(draft.term)
+    draft.condition = expand(draft, definition, types, gateOf)
+    const simple = simplify(draft.condition)
     checkDefinition(
       leavesOf(simple).length <= recordLimits.conditions && heightOf(simple) <= recordLimits.nesting,
       tooLarge(draft.action),
@@ -115,7 +122,7 @@ export const compileModel = (given: readonly RecordType[], gateOf: Gates['gateOf
   }
   const relations = [...drafts.keys()]
   findCycles(relations)
-  for (const relation of toLookUp(inDependencyOrder(relations))) relations[relation.index]!.lookedUp = true
+  for (const relation of toPrecompute(inDependencyOrder(relations))) relations[relation.index]!.precomputed = true
 
   const actions = new Map(relations.map((relation) => [relation.action, relation]))
   return { definitions, types, relations, type: finder(types, 'record type'), action: finder(actions, 'action') }

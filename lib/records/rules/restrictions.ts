@@ -1,5 +1,5 @@
+import { isGroupLink, isLink, type Relation, traverse } from './conditions.js'
 import type { Model } from './model.js'
-import { isHop, type Relation, type Term, traverse } from './terms.js'
 
 interface Use {
   readonly relation: Relation
@@ -14,12 +14,10 @@ const usesFrom = (roots: readonly Relation[]): Use[] => {
   const add = (use: Use): void => void uses.set(`${use.relation.index} ${use.restricts} ${use.asGroup}`, use)
   for (const relation of roots) add({ relation, restricts: false, asGroup: false })
   for (const { relation, restricts, asGroup } of uses.values()) {
-    traverse(relation.term, (part: Term, negations) => {
+    traverse(relation.condition, (part, negations) => {
       const here = { restricts: restricts !== (negations % 2 === 1), asGroup }
       if (part.op === 'named') add({ ...here, relation: relation.type.relations.get(part.name)! })
-      if (isHop(part)) {
-        add({ ...here, relation: part.target, asGroup: asGroup || ('kind' in part && part.kind.includes('#')) })
-      }
+      if (isLink(part)) add({ ...here, relation: part.target, asGroup: asGroup || isGroupLink(part) })
     })
   }
   return [...uses.values()]

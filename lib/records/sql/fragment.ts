@@ -1,9 +1,9 @@
-import type { Caller, Inputs } from '../caller.js'
+import type { Inputs, Requester } from '../requester.js'
 
 export type Scalar = string | number | null
 
 /** A parameter of a statement, which takes its value from each call. */
-export type Parameter = (caller: Caller, inputs: Inputs) => Scalar
+export type Parameter = (requester: Requester, inputs: Inputs) => Scalar
 
 /** SQL text with parameters in it. A value has no other way into a statement. */
 export type Sql = readonly (string | Parameter)[]
@@ -22,16 +22,17 @@ export const join = (parts: readonly Sql[], separator: string): Sql =>
 
 export const and = (parts: readonly Sql[]): Sql => (parts.length === 0 ? sql`1 = 1` : join(parts, ' and '))
 
+export const oneOf = (value: Sql, choices: readonly Sql[]): Sql =>
+  choices.length === 1 ? sql`${value} = ${choices[0]!}` : sql`${value} in (${join(choices, ', ')})`
+
 export const unionAll = (selects: readonly Sql[]): Sql => join(selects, ' union all ')
 
-export const identifier = (...names: readonly string[]): Sql => [
-  names.map((name) => `"${name.replaceAll('"', '""')}"`).join('.'),
-]
+export const quoted = (name: string): string => `"${name.replaceAll('"', '""')}"`
 
 /** The text around the parameters, as a tagged template has it. */
 export interface Statement {
   readonly strings: TemplateStringsArray
-  readonly valuesFor: (caller: Caller, inputs: Inputs) => Scalar[]
+  readonly valuesFor: (requester: Requester, inputs: Inputs) => Scalar[]
 }
 
 /** A parameter that stands in several places, as the tenant does, is read once. */
@@ -39,8 +40,8 @@ const readerOf = (parameters: readonly Parameter[]): Statement['valuesFor'] => {
   const distinct = [...new Set(parameters)]
   const indexes = new Map(distinct.map((parameter, index) => [parameter, index]))
   const places = parameters.map((parameter) => indexes.get(parameter)!)
-  return (caller, inputs) => {
-    const values = distinct.map((parameter) => parameter(caller, inputs))
+  return (requester, inputs) => {
+    const values = distinct.map((parameter) => parameter(requester, inputs))
     return places.map((index) => values[index] as Scalar)
   }
 }

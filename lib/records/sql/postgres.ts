@@ -1,6 +1,7 @@
+// No text here holds a `?`, which Knex takes for a placeholder wherever it stands.
 import { type IdKind, integerPattern, uuidPattern } from '../ids.js'
-import type { Column, Dialect } from './dialect.js'
-import { identifier, join, type Sql, sql, unionAll } from './fragment.js'
+import { type Column, type Comparer, type Dialect, symbols, type TableName } from './dialect.js'
+import { join, oneOf, quoted, type Sql, sql, unionAll } from './fragment.js'
 
 interface ColumnRow {
   readonly schema: string
@@ -10,12 +11,15 @@ interface ColumnRow {
   /** Qualified and quoted. */
   readonly collation: string | null
   readonly deterministic: number
+  readonly is_key: number
 }
 
 // A domain counts as the type that it is based on.
 const columnsQuery = `select place.nspname::text as schema, field.attname::text as name, base.typname::text as type,
     base.typnamespace::regnamespace::text as type_schema, coalesce(sorting.collisdeterministic, true)::int as deterministic,
-    sorting.collnamespace::regnamespace::text || '.' || quote_ident(sorting.collname) as collation
+    sorting.collnamespace::regnamespace::text || '.' || quote_ident(sorting.collname) as collation,
+    exists (select from pg_index where indrelid = owner.oid and indisunique and indisvalid and indpred is null
+      and indnkeyatts = 1 and indkey[0] = field.attnum)::int as is_key
   from pg_class owner
   join pg_namespace place on place.oid = owner.relnamespace
   join pg_attribute field on field.attrelid = owner.oid and field.attnum > 0 and not field.attisdropped
@@ -24,23 +28,92 @@ const columnsQuery = `select place.nspname::text as schema, field.attname::text 
   left join pg_collation sorting on sorting.oid = field.attcollation
   where owner.oid = to_regclass($1)`
 
+// A role reads every row if a permissive policy for it is plainly true, and no restrictive one applies.
+const hiddenQuery = `select name from json_array_elements_text($1::text::json) as name
+  where row_security_active(to_regclass(name)) and (
+    select bool_or(polpermissive and open) and bool_and(polpermissive or open)
+    from pg_policy, lateral (select pg_get_expr(polqual, polrelid) = 'true' as open) as qualification
+    where polrelid = to_regclass(name) and polcmd in ('r', '*') and polqual is not null and exists (
+      select from unnest(polroles) as role where case when role = 0 then true else pg_has_role(role, 'usage') end)
+  ) is not true`
+
 const kinds = new Map<string, IdKind>([
   ...['text', 'varchar', 'bpchar', 'citext'].map((type) => [type, 'text'] as const),
   ...['int2', 'int4', 'int8'].map((type) => [type, 'integer'] as const),
   ['uuid', 'uuid'],
 ])
 
-const columnOf = ({ name, type, type_schema: schema, collation, deterministic }: ColumnRow): Column => {
+const escaped = (name: string): string =>
+  name.includes('?') ? `U&${quoted(name).replaceAll('\\', '\\\\').replaceAll('?', '\\003F')}` : quoted(name)
+
+const identifier: Dialect['identifier'] = (...names) => [names.map(escaped).join('.')]
+
+const qualified = ({ schema, name }: TableName): string =>
+  (schema === undefined ? [name] : [schema, name]).map(quoted).join('.')
+
+const asType =
+  (type: string, textOf: (bound: number) => string): Comparer =>
+  (field, operator, bound) =>
+    sql`${field} ${symbols[operator]} ${(requester) => textOf(bound(requester))}::text::${[type]}`
+
+/** With a whole bound, the column's index serves. */
+const asInteger: Comparer = (field, operator, bound) => {
+  const round = operator === 'lt' || operator === 'gte' ? Math.ceil : Math.floor
+  return asType('bigint', (value) => String(round(value)))(field, operator, bound)
+}
+
+const isoText = (ms: number): string => new Date(ms).toISOString()
+
+const optional = (pattern: string): string => `(${pattern}){0,1}`
+const datePattern = '[0-9]{4}-(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])'
+const clockPattern = `[T ]([01][0-9]|2[0-3]):[0-5][0-9]${optional(`:[0-5][0-9]${optional('[.][0-9]{1,12}')}`)}`
+const zonePattern = ` {0,1}([Zz]|[-+](0[0-9]|1[0-4])${optional(':{0,1}[0-5][0-9]')})`
+
+/**
+ * One row whose cast fails would fail every list. So only what matches a pattern is cast, as the first of its month, and
+ * the days are added, since not every month has a 31st.
+ */
+const asTimeInText: Comparer = (field, operator, bound) => {
+  const text = postgres.text(field)
+  const onTheFirst = sql`overlay(${text} placing '01' from 9)`
+  const time = sql`case when ${text} like '0000%' then null
+    when ${text} ~ '^${[datePattern + optional(clockPattern)]}$' then ${onTheFirst}::timestamp(3) at time zone 'UTC'
+    when ${text} ~ '^${[datePattern + clockPattern + zonePattern]}$' then ${onTheFirst}::timestamptz(3) end`
+  const days = sql`(substring(${text} from '^.{8}([0-9]{2})')::int - 1) * interval '24 hours'`
+  return asType('timestamptz', isoText)(sql`${time} + ${days}`, operator, bound)
+}
+
+const comparersFor = (type: string): Column['compareAs'] => {
+  if (kinds.get(type) === 'integer') return { number: asInteger }
+  if (kinds.get(type) === 'text') return { text: asTimeInText }
+  if (['numeric', 'float4', 'float8'].includes(type)) return { number: asType(type, String) }
+  // A cast to `timestamp` drops the bound's zone, which is UTC. So the session's own zone plays no part.
+  if (type === 'date' || type === 'timestamp') return { time: asType('timestamp', isoText) }
+  return type === 'timestamptz' ? { time: asType(type, isoText) } : {}
+}
+
+const columnOf = ({ name, type, type_schema: schema, collation, deterministic, is_key: isKey }: ColumnRow): Column => {
+  const kind = kinds.get(type)
   const typed = (value: Sql): Sql => sql`cast(${value} as ${[schema]}.${identifier(type)})`
   const plain = type === 'text' || type === 'varchar'
+  const constant = (value: string | number | boolean): Sql =>
+    plain || kind === 'integer'
+      ? postgres.parameter(kind!, () => String(value))
+      : typed(sql`${() => String(value)}::text`)
   return {
     name,
     type,
-    kind: kinds.get(type),
+    kind,
     loose: !plain || deterministic === 0,
+    unique: isKey === 1,
     // An index serves only comparisons in its own type and collation.
     keysFor: (text) => [sql`(${plain ? text : typed(text)}) collate ${[collation ?? '"default"']}`],
-    constant: (value) => typed(sql`${() => String(value)}::text`),
+    // Where the schema of citext is not on the search path, a bare `=` would compare it as text.
+    equals: (field, values) =>
+      type === 'citext'
+        ? sql`${field} operator(${[schema]}.=) any (array[${join(values.map(constant), ', ')}])`
+        : oneOf(field, values.map(constant)),
+    compareAs: comparersFor(type),
   }
 }
 
@@ -51,11 +124,13 @@ const columnOf = ({ name, type, type_schema: schema, collation, deterministic }:
 const expectingFew = (value: Sql): Sql => sql`coalesce(${value}, ${value}) = ${value}`
 
 export const postgres: Dialect = {
-  describe: async (query, { schema, name }) => {
-    const [qualified] = schema === undefined ? identifier(name) : identifier(schema, name)
-    const rows = await query<ColumnRow>(columnsQuery, [qualified as string])
+  describe: async (query, table) => {
+    const rows = await query<ColumnRow>(columnsQuery, [qualified(table)])
     return rows[0] && { schema: rows[0].schema, columns: rows.map(columnOf) }
   },
+  partlyHidden: async (query, tables) =>
+    (await query<{ name: string }>(hiddenQuery, [JSON.stringify(tables.map(qualified))])).map(({ name }) => name),
+  identifier,
   placeholder: (position) => `$${position}`,
   // Every parameter is text, so that it means the same to a driver that sends types and to one that does not.
   parameter: (kind, value) => sql`${value}::text${[{ text: '', uuid: '::uuid', integer: '::bigint' }[kind]]}`,
@@ -67,21 +142,28 @@ export const postgres: Dialect = {
           when length(${text}) < 19 then ${text}::bigint
           when ${text}::numeric between -9223372036854775808 and 9223372036854775807 then ${text}::bigint end`,
   widen: (integer) => sql`${integer}::bigint`,
-  elements: (json) =>
-    sql`select value collate "C" as id from json_array_elements_text(${json}::text::json) where ${expectingFew(sql`value`)}`,
-  elementsAs: (json, alias) => ({ table: sql`(${postgres.elements(json)}) as ${alias}`, id: sql`${alias}.id` }),
+  contains: (value, part) => sql`strpos(lower(${value}::text collate "default"), lower(${part})) > 0`,
+  elements: (json, alias) => ({
+    table: sql`(select value collate "C" as id from json_array_elements_text(${json}::text::json)
+      where ${expectingFew(sql`value`)}) as ${alias}`,
+    id: sql`${alias}.id`,
+  }),
   booleanText: String,
   // The query may name itself once only. `offset 0` keeps each step a look-up in an index.
-  recursion: (first, name, previous, steps, union = 'union') => {
+  recursion: (first, name, previous, steps) => {
     if (steps.length === 0) return first
     const selects = steps.map(
       ({ select, tables, where }) => sql`select ${select} from ${join(tables, ', ')} where ${where}`,
     )
-    return sql`${first} ${[union]} select step.* from ${name} as ${previous}, lateral (${unionAll(selects)} offset 0) as step
+    return sql`${first} union select step.* from ${name} as ${previous}, lateral (${unionAll(selects)} offset 0) as step
       where ${expectingFew(sql`${previous}.id`)}`
   },
-  oneUnless: (condition, message) => sql`cast(case when ${condition} then ${message} else '1' end as integer)`,
+  indexedIn: (field, query) => sql`${field} = any (array(${query}))`,
+  leavingMost: (condition) => condition,
+  leavingFew: (condition, id) => (id === undefined ? condition : sql`${condition} and ${expectingFew(id)}`),
+  // A subquery is run when it is first needed, so a page that is complete in time never pays for the late one.
+  switching: (early, late) =>
+    sql`case when clock_timestamp() < statement_timestamp() + interval '10 ms' then ${early} else ${late} end`,
   rowByRow: sql` offset 0`,
-  leaving: (_rows, condition) => condition,
   nesting: 40,
 }

@@ -1,16 +1,17 @@
-// Whole statements, each for one relation and one shape of caller.
-import { hopsOf, inDependencyOrder, type Model } from '../rules/model.js'
+// The statements that Tenantry runs itself.
+import { recordLimits } from '../limits.js'
+import { type CompiledType, isGroupLink, type Link, linksOf, type Relation } from '../rules/conditions.js'
+import { inDependencyOrder, type Model } from '../rules/model.js'
 import { treeRule } from '../rules/recursion.js'
-import { heightOf, type Relation } from '../rules/terms.js'
-import { createConditions, type SetQuery, subqueryLevels } from './conditions.js'
-import { and, identifier, type Sql, sql, unionAll } from './fragment.js'
-import { type Id, type Row, selectFrom, type Writer } from './leaves.js'
-import { createSets, type Sets } from './sets.js'
-import { idSource } from './ways.js'
+import type { Step } from './dialect.js'
+import { and, type Sql, sql } from './fragment.js'
+import { createPredicates, type SetQuery } from './predicates.js'
+import { type Id, type Printer, type Row, selectFrom, textId } from './printer.js'
+import { createSets } from './sets.js'
 
 /** A caller is in few groups, so all of theirs are found faster than all that a record's groups contain. */
 const isGroup = ({ reaches }: Relation): boolean =>
-  [...reaches].every((each) => !each.lookedUp && hopsOf(each).every((hop) => 'kind' in hop && hop.kind.includes('#')))
+  [...reaches].every(({ precomputed, condition }) => !precomputed && linksOf(condition).every(isGroupLink))
 
 /**
  * The relations whose sets the filter of `root` takes as values, in the order of their dependencies. Beside those that
@@ -21,125 +22,120 @@ export const knownToFilter = (root: Relation): Relation[] => {
     relation.cycle.length > 0 && !relation.cycle.includes(root) && isGroup(relation)
   const mentioned = new Set([root])
   for (const relation of mentioned) {
-    if (!isNestedGroup(relation)) for (const { target } of hopsOf(relation)) mentioned.add(target)
+    if (!isNestedGroup(relation)) for (const { target } of linksOf(relation.condition)) mentioned.add(target)
   }
   const isKnown = (relation: Relation): boolean =>
-    relation.lookedUp ? relation !== root || root.cycle.length > 0 : isNestedGroup(relation)
+    relation.precomputed ? relation !== root || root.cycle.length > 0 : isNestedGroup(relation)
   return inDependencyOrder([...mentioned].filter(isKnown))
 }
 
-const setsOfFilter = (model: Model, writer: Writer, root: Relation, level?: number): Sets => {
-  const known = knownToFilter(root)
-  return createSets(model, writer, { isKnown: (relation) => known.includes(relation), level })
-}
+export const firstId: Id = { kind: 'parameter', read: (_requester, { ids }) => ids![0] }
+
+export const givenIds = (printer: Printer): ReturnType<Printer['elements']> =>
+  printer.elements((_requester, { ids }) => JSON.stringify(ids))
 
 /**
  * Gives a row if the relation holds on the first of the ids. There is no such statement where it would have to find
  * all the records that the caller can reach, as it would for recursion that is neither a tree nor one of groups.
  */
-export const checkQuery = (model: Model, writer: Writer, relation: Relation): Sql | undefined => {
-  const sets = createSets(model, writer)
+export const checkQuery = (model: Model, printer: Printer, relation: Relation): Sql | undefined => {
+  const sets = createSets(model, printer)
   let suitable = true
-  const setQuery: SetQuery = (target, ...rest) => {
+  const setOf: SetQuery = (target) => {
     suitable &&= isGroup(target)
-    return sets.members(target, ...rest)
+    return sets.read(target)
   }
-  const conditions = createConditions(writer, setQuery, 'one')
-  const [{ type }, term] = [relation, writer.termOf(relation)]
-  const id: Id = { kind: 'parameter', read: (_caller, { ids }) => ids![0] }
-  const isTree = treeRule(relation, term) !== undefined
-  const source = type.table && !isTree ? writer.rows(type, id) : undefined
-  const holds = isTree ? conditions.on(id, relation, 0) : conditions.of(source?.row ?? { type, id }, term, 0)
-  const select = source ? selectFrom(sql`1 as granted`, [source], holds) : sql`select 1 as granted where ${holds}`
+  const predicates = createPredicates(printer, setOf, { oneRecord: true })
+  const [{ type }, condition] = [relation, printer.conditionOf(relation)]
+  const isTree = treeRule(relation, condition) !== undefined
+  const rows = type.table && !isTree ? printer.rows(type, firstId) : undefined
+  const holds = isTree
+    ? predicates.on(firstId, relation, 0)
+    : predicates.of(rows?.row ?? { type, id: firstId }, condition, 0)
+  const select = rows ? selectFrom(sql`1 as granted`, [rows], holds) : sql`select 1 as granted where ${holds}`
   return suitable ? sets.complete(select) : undefined
 }
 
-/** The ids on which a relation holds, if those of the relations in its cycle are as the inputs have them. */
-export const roundQuery = (model: Model, writer: Writer, relation: Relation): Sql => {
-  const sets = createSets(model, writer)
-  return sets.complete(sets.derived(relation))
-}
-
-/** The ids of the caller's groups of one kind. */
-export const groupsQuery = (model: Model, writer: Writer, relation: Relation): Sql => {
-  const sets = createSets(model, writer)
-  return sets.complete(sets.members(relation, (id) => sql`distinct ${writer.convert(id, 'text')} as id`, 0))
-}
-
-const countOf = (select: Sql, limit: Sql): Sql =>
-  sql`select cast(count(*) as integer) as count from (${select} limit ${limit}) as counted`
-
-/** Counts the records on which a relation holds, roughly, up to `limit`. */
-export const grantedCountQuery = (model: Model, writer: Writer, relation: Relation, limit: number): Sql => {
-  const sets = setsOfFilter(model, writer, relation)
+/** Those of the ids on which the relation holds. It takes what its filter takes as known. */
+export const grantedQuery = (model: Model, printer: Printer, relation: Relation): Sql => {
+  const [sets, given] = [createSets(model, printer, { known: knownToFilter(relation) }), givenIds(printer)]
+  const { type } = relation
+  const rows = type.table && printer.rows(type, given.id)
+  const row = rows?.row ?? { type, id: given.id }
+  const holds = createPredicates(printer, sets.read).of(row, printer.conditionOf(relation), 0)
   return sets.complete(
-    countOf(
-      sets.candidates(relation, () => sql`1`),
-      sql`${limit}`,
-    ),
+    selectFrom(sql`${printer.convert(given.id, 'text')} as id`, rows ? [given, rows] : [given], holds),
   )
 }
 
-/** Counts the tenant's records of the relation's type, up to `limit`. */
-export const rowCountQuery = (writer: Writer, { type }: Relation, limit: number): Sql =>
-  countOf(selectFrom(sql`1`, [writer.rows(type)]), sql`${limit}`)
-
-const rowOf = (writer: Writer, { type }: Relation, alias: string): Row => writer.rowAt(type, identifier(alias))
-
-/** The columns are tested for NULL first, so that the whole is never NULL. */
-const filterOf = (writer: Writer, row: Row, conditions: readonly Sql[]): Sql => {
-  const table = writer.tableOf(row.type)
-  const columns = writer.forHost || table.tenant === null ? [table.id] : [table.id, table.tenant]
-  const present = columns.map(({ name }) => sql`${row.alias!}.${identifier(name)} is not null`)
-  return sql`(${and([...present, ...conditions])})`
+/** The ids on which a relation holds. If it is precomputed, the inputs have those of its cycle, from the last round. */
+export const setQuery = (model: Model, printer: Printer, relation: Relation): Sql => {
+  const sets = createSets(model, printer)
+  const asText = (id: Id): Sql => printer.convert(id, 'text')
+  return sets.complete(relation.precomputed ? sets.derived(relation) : sets.read(relation)(asText))
 }
 
-/** For an id column whose `=` is loose: each key that its index may have for an id, beside the id's exact text. */
-const keysWithTexts = (writer: Writer, sets: Sets, relation: Relation): Sql => {
-  const source = idSource(writer, sql`(${sets.candidates(relation, (id) => writer.column(id, 'text'))})`, 'text')
-  const id = writer.convert(source.id, 'text')
-  const keys = writer.tableOf(relation.type).id.keysFor(id)
-  return unionAll(keys.map((key) => selectFrom(sql`${key}, ${id}`, [source], sql`${key} is not null`)))
+/** Those of the ids that are in the type's table, each with its label. */
+export const existingQuery = (printer: Printer, type: CompiledType): Sql => {
+  const given = givenIds(printer)
+  const rows = printer.rows(type, given.id)
+  return selectFrom(summaryOf(printer, rows.row), [given, rows])
 }
 
-/** A filter that names the rows, for the database to fetch by their ids. It suits a caller who sees few. */
-export const filterByIds = (model: Model, writer: Writer, relation: Relation, alias: string): Sql => {
-  const row = rowOf(writer, relation, alias)
-  const { name, kind, loose, keysFor } = writer.tableOf(relation.type).id
-  const sets = setsOfFilter(model, writer, relation)
-  const column = sql`${row.alias!}.${identifier(name)}`
-  const exact = kind === 'text' && loose
-  const keyOf = (id: Id): Sql => (kind === 'text' ? keysFor(writer.column(id, kind))[0]! : writer.column(id, kind))
-  const ids = exact ? keysWithTexts(writer, sets, relation) : sets.candidates(relation, keyOf)
-  const wanted = exact ? sql`(${column}, ${writer.convert(row.id, 'text')})` : column
-  const { leaving } = writer.dialect
-  return filterOf(writer, row, [
-    ...writer.inTenant(row).map((test) => leaving('most', test)),
-    leaving('few', sql`${wanted} in (${sets.complete(ids)})`),
-  ])
+const labelLength = 200
+
+const summaryOf = (printer: Printer, row: Row): Sql => {
+  const { label } = row.type.table!
+  const text =
+    label === undefined ? sql`null` : sql`substr(${printer.dialect.text(printer.field(row, label))}, 1, ${labelLength})`
+  return sql`${printer.convert(row.id, 'text')} as id, ${text} as label`
 }
 
-/**
- * A filter that tests each row, for the database to ask as it reads an index in order. It suits a caller who sees
- * many. For a query that reads `everyRow`, it finds the parents and groups once, and not for each row. There is none
- * for rules that would nest too deep in it.
- */
-export const filterByRow = (
-  model: Model,
-  writer: Writer,
-  relation: Relation,
-  alias: string,
-  everyRow: boolean,
-): Sql | undefined => {
-  const row = rowOf(writer, relation, alias)
-  let suitable = true
-  const setQuery: SetQuery = (target, column, level) => {
-    const height = Math.max(...[...target.reaches].map((each) => heightOf(writer.termOf(each))))
-    const sets = setsOfFilter(model, writer, relation, level + subqueryLevels)
-    suitable &&= level + subqueryLevels + height <= writer.dialect.nesting
-    return sets.complete(sets.setQuery(target, column, 0))
+/** A page of the tenant's records in the order of the id column, which its key serves. */
+export const pageQuery = (
+  printer: Printer,
+  type: CompiledType,
+  { after, search, limit }: { readonly after: boolean; readonly search: boolean; readonly limit: number },
+): Sql => {
+  const [rows, { id }, { label }] = [printer.rows(type), printer.tableOf(type), type.table!]
+  const field = printer.field(rows.row, id.name)
+  const where: Sql[] = []
+  if (after) {
+    const value = printer.convert({ kind: 'parameter', read: (_requester, inputs) => inputs.after }, id.kind)
+    where.push(sql`${field} > ${id.kind === 'text' ? id.keysFor(value).at(-1)! : value}`)
   }
-  const conditions = createConditions(writer, setQuery, everyRow ? 'all' : 'some')
-  const holds = conditions.of(row, writer.termOf(relation), 1)
-  return suitable ? filterOf(writer, row, [...writer.inTenant(row), sql`(${holds}) is true`]) : undefined
+  if (search) {
+    const text = printer.convert({ kind: 'parameter', read: (_requester, inputs) => inputs.search }, 'text')
+    const inLabel = label === undefined ? sql`1 = 0` : printer.dialect.contains(printer.field(rows.row, label), text)
+    where.push(sql`(${printer.convert(rows.row.id, 'text')} = ${text} or ${inLabel})`)
+  }
+  return sql`${selectFrom(summaryOf(printer, rows.row), [rows], ...where)} order by ${field} limit ${limit}`
+}
+
+/** The links of one cycle, to be followed from a record towards its subjects, or from a subject towards its records. */
+export interface Chain {
+  readonly start: Relation
+  readonly links: readonly { readonly relation: Relation; readonly link: Link }[]
+  readonly direction: 'inwards' | 'outwards'
+}
+
+/** Every tuple that the links lead to from the first of the ids. Each end is a relation's index and a record's id. */
+export const chainQuery = (printer: Printer, { start, links, direction }: Chain): Sql => {
+  const [chain, previous] = [printer.name(), printer.name()]
+  const id = textId(sql`${previous}.id`)
+  const steps = links.map(({ relation, link }): Step => {
+    const inwards = direction === 'inwards'
+    const tuples = printer.tuples(relation.type, link.source, inwards ? { record: id } : { subject: id })
+    const [from, to] = inwards ? [relation, link.target] : [link.target, relation]
+    const end = printer.convert(inwards ? tuples.subject : tuples.record.id, 'text')
+    return {
+      select: sql`${to.index}, ${end}, ${from.index}, ${previous}.id`,
+      tables: [tuples.table],
+      where: and([sql`${previous}.relation = ${from.index}`, ...tuples.where]),
+    }
+  })
+  const first = sql`select ${start.index}, ${printer.column(firstId, 'text')}, -1, ${printer.column(firstId, 'text')}`
+  const recursion = printer.dialect.recursion(first, chain, previous, steps)
+  return sql`with recursive ${chain} (relation, id, origin, source) as (${recursion})
+    select origin || ' ' || source as origin, relation || ' ' || id as "end" from ${chain} limit ${recordLimits.links}`
 }

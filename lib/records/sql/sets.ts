@@ -1,21 +1,23 @@
 // The records on which relations hold, as common table expressions. They stand side by side however deep the rules are.
+import { type CompiledType, type Condition, heightOf, type Relation } from '../rules/conditions.js'
 import type { Model } from '../rules/model.js'
-import { isLeaf, partsOf, type Relation, type Term } from '../rules/terms.js'
-import { createConditions, type SetQuery, subqueryLevels } from './conditions.js'
-import { defineCycle, type IdSet } from './cycles.js'
-import { join, type Parameter, type Sql, sql, unionAll } from './fragment.js'
-import { type Id, selectFrom, textId, type Writer } from './leaves.js'
-import { createWays, type IdSource, idSource, type Scope } from './ways.js'
+import { linearRule } from '../rules/recursion.js'
+import type { Step } from './dialect.js'
+import { and, join, type Sql, sql, unionAll } from './fragment.js'
+import { createPredicates, type IdQuery, subqueryLevels } from './predicates.js'
+import { type Printer, selectFrom } from './printer.js'
+import { createSelections, type IdTable, idTable, type Scope } from './selections.js'
 
 export interface Sets {
-  readonly setQuery: SetQuery
-  /** Like `setQuery`, but it may repeat an id. That saves sorting a recursion's rows. */
-  readonly members: SetQuery
-  /**
-   * A query of the ids on which the relation holds, each as `column` makes it, for the outermost place in a statement.
-   * It may repeat one, and give ids that are in no table, but no NULL.
-   */
-  readonly candidates: (relation: Relation, column: (id: Id) => Sql) => Sql
+  /** The ids on which the relation holds, each once, from an expression. */
+  readonly read: (relation: Relation) => IdQuery
+  /** The same ids for the outermost place in a query. It may repeat one. */
+  readonly members: (relation: Relation) => IdQuery
+  /** The ids on which a condition holds. It may repeat one, and give ids that are in no table, but no NULL. */
+  readonly candidates: (type: CompiledType, condition: Condition) => IdQuery
+  /** Queries with about one row for each record on which a condition holds, and for each member of a set. */
+  readonly roughly: (type: CompiledType, condition: Condition) => Sql
+  readonly roughSet: (relation: Relation) => Sql
   /** A query of the records on which the rule holds, given the sets of all relations that it depends on. */
   readonly derived: (relation: Relation) => Sql
   /** Puts the expressions that have been used before a query. */
@@ -23,82 +25,95 @@ export interface Sets {
 }
 
 export interface SetOptions {
-  /** Whether the inputs have a relation's set. Default: for those that are always looked up. */
-  readonly isKnown?: (relation: Relation) => boolean
-  /** How deep the conditions in the expressions will stand. */
+  /** The relations whose sets the inputs have, beside those that are always precomputed. */
+  readonly known?: readonly Relation[]
+  /** How deep the predicates in the expressions will stand. */
   readonly level?: number
 }
 
-/** Whether the ways to a term have no subquery in them. */
-const isFlat = (term: Term): boolean => isLeaf(term) || (term.op === 'any' && partsOf(term).every(isLeaf))
-
-export const createSets = (model: Model, writer: Writer, options: SetOptions = {}): Sets => {
-  const { isKnown = ({ lookedUp }: Relation) => lookedUp, level = subqueryLevels } = options
+export const createSets = (model: Model, printer: Printer, options: SetOptions = {}): Sets => {
+  const { known = [], level = subqueryLevels } = options
   const expressions: Sql[] = []
-  const sets = new Map<Relation, IdSet>()
+  /** Each call of a reader gives the set under a new alias. */
+  const readers = new Map<Relation, () => IdTable>()
 
-  const define: Scope['define'] = (select, name = writer.name()) => {
+  const define: Scope['define'] = (select, name = printer.name()) => {
     expressions.push(sql`${name} as (${select})`)
     return name
   }
 
-  const idsOf = (relation: Relation): Sql =>
-    ways.unique(ways.existing(relation.type, writer.termOf(relation)), writer.kindOf(relation.type))
+  /** One recursive query serves all relations of a cycle. It finds each record once, however deep it lies. */
+  const defineCycle = (cycle: readonly Relation[]): void => {
+    const kinds = new Set(cycle.map(({ type }) => printer.kindOf(type)))
+    const kind = kinds.size === 1 ? [...kinds][0]! : 'text'
+    const [name, previous] = [printer.name(), printer.name()]
+    const ofRelation = (alias: Sql, { index }: Relation): Sql[] =>
+      cycle.length > 1 ? [sql`${alias}.relation = ${index}`] : []
+    const starts: Sql[] = []
+    const steps: Step[] = []
 
-  const knownSet = (relation: Relation): IdSet => {
-    const json: Parameter = (_caller, { known }) => JSON.stringify(known!.get(relation))
-    return {
-      distinct: () => {
-        const { table, id } = writer.dialect.elementsAs(json, writer.name())
-        return { table, where: [], id: textId(id) }
-      },
+    for (const relation of cycle) {
+      const rule = linearRule(relation, printer.conditionOf(relation))
+      const start = define(selections.unique(selections.existing(relation.type, rule.base), kind))
+      starts.push(sql`select ${relation.index}, id from ${start}`)
+      for (const { link, guard } of rule.steps) {
+        const { from, row } = selections.step(relation.type, link, { kind, sql: sql`${previous}.id` }, guard)
+        steps.push({
+          select: sql`${relation.index}, ${printer.column(row.id, kind)}`,
+          tables: from.map(({ table }) => table),
+          where: and([...ofRelation(previous, link.target), ...from.flatMap(({ where }) => where)]),
+        })
+      }
     }
+    define(printer.dialect.recursion(unionAll(starts), name, previous, steps), sql`${name} (relation, id)`)
+    for (const each of cycle) readers.set(each, () => idTable(printer, name, kind, (alias) => ofRelation(alias, each)))
   }
 
-  const defineSets = (relation: Relation): Map<Relation, IdSet> => {
-    if (isKnown(relation)) return new Map([[relation, knownSet(relation)]])
-    if (relation.cycle.length > 0) return defineCycle(writer, ways, define, relation.cycle)
-    const name = define(idsOf(relation))
-    return new Map([[relation, { distinct: () => idSource(writer, name, writer.kindOf(relation.type)) }]])
+  const isKnown = (relation: Relation): boolean => relation.precomputed || known.includes(relation)
+  const existing = (relation: Relation) => selections.existing(relation.type, printer.conditionOf(relation))
+
+  const setOf = (relation: Relation): IdTable => {
+    if (isKnown(relation)) return printer.elements((_requester, inputs) => JSON.stringify(inputs.known!.get(relation)))
+    if (!readers.has(relation) && relation.cycle.length > 0) defineCycle(relation.cycle)
+    if (!readers.has(relation)) {
+      const kind = printer.kindOf(relation.type)
+      const name = define(selections.unique(existing(relation), kind))
+      readers.set(relation, () => idTable(printer, name, kind))
+    }
+    return readers.get(relation)!()
   }
 
-  const find = (relation: Relation): IdSet => {
-    if (!sets.has(relation)) for (const [each, set] of defineSets(relation)) if (!sets.has(each)) sets.set(each, set)
-    return sets.get(relation)!
-  }
+  const readSet =
+    (relation: Relation): IdQuery =>
+    (column) => {
+      const set = setOf(relation)
+      return selectFrom(sql`${column(set.id)} as id`, [set])
+    }
 
-  const setOf = (relation: Relation): IdSource => find(relation).distinct()
+  const predicates = createPredicates(printer, readSet)
+  const predicate: Scope['predicate'] = (row, condition) => predicates.of(row, condition, level)
+  const selections = createSelections(model, printer, { define, setOf, predicate })
 
-  const setQuery: SetQuery = (relation, column) => {
-    const source = setOf(relation)
-    return selectFrom(column(source.id), [source])
+  /** The set streams, so that a count with a limit stops early. It may repeat an id, or give one that is in no table. */
+  const roughSetOf = (relation: Relation): IdTable => {
+    const [condition, kind] = [printer.conditionOf(relation), printer.kindOf(relation.type)]
+    if (isKnown(relation) || relation.cycle.length > 0 || heightOf(condition) > 1) return setOf(relation)
+    const select = selections.all(selections.of(relation.type, condition), (id) => printer.column(id, kind))
+    return idTable(printer, define(select), kind)
   }
-  const conditions = createConditions(writer, setQuery)
-  const condition: Scope['condition'] = (row, term) => conditions.of(row, term, level)
-  const ways = createWays(model, writer, { define, setOf, condition })
-
-  // A subquery is quicker to plan than an expression. Only a flat set becomes one, and once, so the text stays shallow.
-  const inPlace = new Set<Relation>()
-  const setInPlace = (relation: Relation): IdSource => {
-    const isPlain = !isKnown(relation) && relation.cycle.length === 0 && isFlat(writer.termOf(relation))
-    if (!isPlain || inPlace.has(relation)) return setOf(relation)
-    inPlace.add(relation)
-    return idSource(writer, sql`(${idsOf(relation)})`, writer.kindOf(relation.type))
-  }
-  const outermostWays = createWays(model, writer, { define, setOf: setInPlace, condition })
+  const roughSelections = createSelections(model, printer, { define, setOf: roughSetOf, predicate })
 
   return {
-    setQuery,
-    members: (relation, column) => {
-      const source = find(relation).repeating?.() ?? setOf(relation)
-      return selectFrom(column(source.id), [source])
-    },
-    candidates: (relation, column) => {
-      if (relation.cycle.length > 0) return setQuery(relation, (id) => sql`${column(id)} as id`, 0)
-      const found = outermostWays.of(relation.type, writer.termOf(relation))
-      return unionAll(ways.selects(found.map(ways.withId), column))
-    },
-    derived: (relation) => ways.unique(ways.existing(relation.type, writer.termOf(relation)), 'text'),
+    read: readSet,
+    // Written in place, a set is quicker to plan, and need not be sorted.
+    members: (relation) =>
+      isKnown(relation) || relation.cycle.length > 0
+        ? readSet(relation)
+        : (column) => selections.all(existing(relation), column),
+    candidates: (type, condition) => (column) => selections.all(selections.candidates(type, condition), column),
+    roughly: (type, condition) => selections.all(roughSelections.of(type, condition), () => sql`1`),
+    roughSet: (relation) => selectFrom(sql`1`, [roughSetOf(relation)]),
+    derived: (relation) => selections.unique(existing(relation), 'text'),
     complete: (select) =>
       expressions.length === 0 ? select : sql`with recursive ${join(expressions, ', ')} ${select}`,
   }

@@ -1,10 +1,10 @@
 import type { Context } from '../core/context.js'
 import type { TenantId } from '../core/ids.js'
 import { isStorable } from './ids.js'
-import type { Leaf, Relation } from './rules/terms.js'
+import type { Leaf, Relation } from './rules/conditions.js'
 
 /** A signed-in caller at one moment: what a statement takes most of its values from. */
-export interface Caller {
+export interface Requester {
   readonly tenantId: TenantId
   readonly userId: string | undefined
   /** Only for a client that acts alone. */
@@ -19,11 +19,18 @@ export interface Caller {
 export interface Inputs {
   /** The records that are asked about. */
   readonly ids?: readonly string[]
+  /** For a page of records: the id before it, and the text to look for. */
+  readonly after?: string
+  readonly search?: string
   /** For recursion that SQL cannot follow, the ids on which each relation is known to hold. */
   readonly known?: ReadonlyMap<Relation, readonly string[]>
 }
 
-export const callerOf = ({ tenantId, principal = {} }: Context, gates: readonly string[], now: number): Caller => {
+export const requesterOf = (
+  { tenantId, principal = {} }: Context,
+  gates: readonly string[],
+  now: number,
+): Requester => {
   const { userId, clientId, roles = [] } = principal
   return {
     tenantId,
@@ -35,18 +42,18 @@ export const callerOf = ({ tenantId, principal = {} }: Context, gates: readonly 
   }
 }
 
-/** Callers with the same shape get the same SQL text. */
-export const shapeOf = ({ tenantId, userId, clientId, roles, gates }: Caller): number | string => {
+/** Requesters with the same key get the same SQL text, with other values. */
+export const statementKeyOf = ({ tenantId, userId, clientId, roles, gates }: Requester): number | string => {
   const has = (tenantId === null ? 0 : 1) + (userId ? 2 : 0) + (clientId ? 4 : 0) + (roles.length > 0 ? 8 : 0)
   return gates.length === 0 ? has : `${has} ${gates.join()}`
 }
 
-/** The value of a leaf, if the caller's shape alone decides it. */
+/** The value of a leaf, if it needs no data: a gate, or a kind of subject that the requester is not. */
 export const decidedBy =
-  ({ userId, clientId, roles, gates }: Caller) =>
+  ({ userId, clientId, roles, gates }: Requester) =>
   (leaf: Leaf): boolean | undefined => {
     if ('requirement' in leaf) return gates.includes(leaf.key)
-    const kind = leaf.op === 'column' ? leaf.is : leaf.op === 'share' ? leaf.kind : 'everyone'
+    if (leaf.op !== 'direct') return undefined
     const has = { user: userId !== undefined, client: clientId !== undefined, role: roles.length > 0, everyone: true }
-    return has[kind] ? undefined : false
+    return has[leaf.kind] ? undefined : false
   }
