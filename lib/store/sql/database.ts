@@ -92,7 +92,18 @@ export interface Dialect {
   readonly horizon: { readonly [Part in keyof Horizon]: RawBuilder<Horizon[Part]> }
   /** An expression that wakes the other instances once the transaction commits. */
   notify(origin: string): RawBuilder<unknown>
+  /** A statement whose placeholders are `$1`, `$2` and so on. */
+  statement<Row>(text: string, values: readonly unknown[]): Compilable<Row>
+  /** As text, an expression that wakes every instance's consumers once the transaction commits. */
+  readonly announceEvents: string
+  /** As text, a query for each `item` of a parameter that is a JSON list, with its `position`. */
+  jsonItems(parameter: string): string
+  /** As text, the rest of a condition that a column is among the few results of a query, each found by an index. */
+  among(query: string): string
 }
+
+/** What a write announces in place of its origin when it has events to deliver. */
+export const eventsOrigin = 'events'
 
 /** Runs polls, and passes on the origin of each write that it hears of. */
 export interface PollConnection {

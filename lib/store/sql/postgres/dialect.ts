@@ -1,5 +1,5 @@
 import { PostgresAdapter, PostgresIntrospector, PostgresQueryCompiler, sql } from 'kysely'
-import type { Dialect } from '../database.js'
+import { type Dialect, eventsOrigin, rawQuery } from '../database.js'
 import { createBuilder } from '../tables.js'
 
 export const channel = 'tenantry_changes'
@@ -29,4 +29,8 @@ export const postgresDialect: Dialect = {
     epoch: sql.raw(serverIdentity),
   },
   notify: (origin) => sql`pg_notify(${sql.lit(channel)}, ${origin})`,
+  statement: rawQuery,
+  announceEvents: `pg_notify('${channel}', '${eventsOrigin}')`,
+  jsonItems: (list) => `select * from json_array_elements(${list}::json) with ordinality as items(item, position)`,
+  among: (query) => `= any(array(${query}))`,
 }

@@ -1,5 +1,5 @@
 import { sql, SqliteAdapter, SqliteIntrospector, SqliteQueryCompiler } from 'kysely'
-import type { Dialect } from '../database.js'
+import { type Dialect, rawQuery } from '../database.js'
 import { createBuilder } from '../tables.js'
 
 // There is one writer at a time, so entries commit in the order of their ids.
@@ -21,4 +21,13 @@ export const sqliteDialect: Dialect = {
   changeId: next,
   horizon: { floor: next, next, open: sql`''`, epoch: sql`''` },
   notify: () => sql`null`,
+  // Not every driver binds a list to numbered placeholders, so they become plain marks, which are taken in order.
+  statement: (text, values) => {
+    const ordered: unknown[] = []
+    const marked = text.replace(/\$(\d+)/g, (_, place: string) => (ordered.push(values[Number(place) - 1]), '?'))
+    return rawQuery(marked, ordered)
+  },
+  announceEvents: 'null',
+  jsonItems: (list) => `select value as item, key as position from json_each(${list})`,
+  among: (query) => `in (${query})`,
 }
