@@ -28,7 +28,7 @@ export const slices = {
     specs: ['cache/versions', 'cache/remembered', 'store/store', 'permissions/checker', 'features/plans'],
   },
   authority: {
-    mutate: ['lib/permissions/authority/*.ts', 'lib/management/permits.ts'],
+    mutate: ['lib/permissions/authority/*.ts', 'lib/members/authority.ts', 'lib/store/runner.ts'],
     specs: ['permissions/authority', 'members/directory', 'management/escalation', 'management/members'],
   },
   admission: {

@@ -32,9 +32,11 @@ export type {
 export { type AuditEntry, type AuditLog, createAuditLog } from './store/audit.js'
 export type { CacheOptions } from './store/cache/cache.js'
 export { memoryStore } from './store/memory.js'
-export { createStore, type Health, type Store } from './store/store.js'
+export { createStore } from './store/custom.js'
+export type { Health, Store } from './store/store.js'
+export type { TenantEntry } from './store/stored-part.js'
 export type { Transaction } from './store/transaction.js'
-export type { WriteOptions } from './store/writer.js'
+export type { WriteOptions } from './store/write-options.js'
 
 export { createEditionDirectory, type Edition, type EditionDirectory } from './tenants/editions.js'
 export type { TenantLookup } from './tenants/lookup.js'
@@ -85,17 +87,21 @@ export {
   type PermissionGroup,
   permissionGroup,
 } from './permissions/definitions.js'
-export { createPermissionManager, type PermissionHolder, type PermissionManager } from './permissions/manager.js'
+export {
+  createPermissionManager,
+  type FullPermissionManager,
+  type PermissionHolder,
+  type PermissionManager,
+} from './permissions/manager.js'
 export { ownerResolver } from './permissions/owner.js'
 export { permissionResolvers, type PermissionStatus, type PermissionValueResolver } from './permissions/resolvers.js'
-export { createRoleDirectory, type RoleDirectory } from './permissions/roles.js'
 
 export type { Configuration, LoadedConfiguration } from './configuration/configuration.js'
 export { type ConfigurationSources, loadConfiguration } from './configuration/load.js'
 
 export { overrideSetting, setting, type SettingDefinition, type SettingOptions } from './settings/definitions.js'
 export type { EncryptionKey } from './settings/encryption.js'
-export { createSettingManager, type SettingManager } from './settings/manager.js'
+export { createSettingManager, type FullSettingManager, type SettingManager } from './settings/manager.js'
 export { createSettingResolver, type SettingExplanation, type SettingResolver } from './settings/reader.js'
 export { settingResolvers, type SettingValueResolver } from './settings/resolvers.js'
 export type { SettingScope } from './settings/scopes.js'
@@ -113,9 +119,15 @@ export { type BlobResolver, blobResolvers } from './blobs/resolvers.js'
 export type { BlobContent } from './blobs/sources.js'
 export { type BlobHandle, type BlobStore, createBlobStore, type MeteredBlobStore } from './blobs/store.js'
 
-export { createMemberDirectory, type Member, type MemberDirectory, type Membership } from './members/directory.js'
+export {
+  createMemberDirectory,
+  type FullMemberDirectory,
+  type Member,
+  type MemberDirectory,
+  type Membership,
+} from './members/directory.js'
+export { createRoleDirectory, type FullRoleDirectory, type RoleDirectory } from './members/roles.js'
 
-export type { TenantEntry } from './setup/export.js'
 export type { TenantryOptions } from './setup/options.js'
-export type { Tenantry } from './setup/parts.js'
+export type { Tenantry, TenantryTransaction } from './setup/types.js'
 export { createTenantry } from './setup/tenantry.js'

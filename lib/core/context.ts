@@ -1,3 +1,4 @@
+import type { Awaitable } from './awaitable.js'
 import { messageOf, show, tenantryError } from './errors.js'
 import { frozenCopy } from './frozen.js'
 import { checkId, checkTenantId, type TenantId } from './ids.js'
@@ -23,6 +24,22 @@ export interface Context {
   readonly correlationId?: string
   readonly culture?: string
 }
+
+/** Tenantry's role directory, or an application's own. */
+export interface RoleSource {
+  rolesOf(member: { readonly tenantId: TenantId; readonly userId: string }): Awaitable<readonly string[]>
+}
+
+// A field of a principal whose roles came from a directory, so that a write can ask whether they are still there. No
+// comparison or JSON sees it. The symbol is registered, since a plug-in's own copy of the package must find it too.
+const roleSource: unique symbol = Symbol.for('tenantry.roleSource')
+
+/** Where the roles of a context came from, or `undefined` if they are taken at their word. */
+export const roleSourceOf = ({ principal }: Context): RoleSource | undefined =>
+  (principal as { readonly [roleSource]?: RoleSource } | undefined)?.[roleSource]
+
+const finished = (principal: Principal, source: RoleSource | undefined): Principal =>
+  Object.freeze(source === undefined ? principal : Object.defineProperty(principal, roleSource, { value: source }))
 
 type Mutable<A> = { -readonly [Key in keyof A]: A[Key] }
 
@@ -58,7 +75,7 @@ const checkPrincipal = (input: Principal): Principal => {
   if (clientId !== undefined) principal.clientId = checkId(clientId, 'principal.clientId', 'invalid-context')
   if (roles !== undefined) principal.roles = checkRoles(roles)
   if (claims !== undefined) principal.claims = checkClaims(claims)
-  return Object.freeze(principal)
+  return finished(principal, roleSourceOf({ tenantId: null, principal: input }))
 }
 
 const assemble = (
@@ -101,9 +118,14 @@ export const forRequest = (context: Context, request: Pick<Context, 'correlation
   return assemble(checked.tenantId, checked.principal, request, memoryOf(checked))
 }
 
-/** The same caller in a tenant, with these roles. The claims are shared, and not checked or copied again. */
-export const contextWithRoles = (context: Context, tenantId: TenantId, roles: readonly string[]): Context => {
-  const principal = Object.freeze({ ...checkContext(context).principal, roles: checkRoles(roles) })
+/** The same caller in a tenant, with these roles from `source`. The claims are shared, and not checked or copied again. */
+export const contextWithRoles = (
+  context: Context,
+  tenantId: TenantId,
+  roles: readonly string[],
+  source?: RoleSource,
+): Context => {
+  const principal = finished({ ...checkContext(context).principal, roles: checkRoles(roles) }, source)
   return assemble(checkTenantId(tenantId, 'invalid-context'), principal, {})
 }
 

@@ -8,6 +8,7 @@ export { type ErrorMiddleware, problemDetails } from './errors/problem-details.j
 export { requireQuota } from './guards/quota.js'
 export { requireRecord } from './guards/record.js'
 export { requestContext, type RequestContextOptions } from './context/request-context.js'
+export { identityOf, requireIdentity } from './context/require-identity.js'
 export {
   tenantFromCookie,
   tenantFromHeader,

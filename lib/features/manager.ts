@@ -2,8 +2,10 @@ import { tenantryError } from '../core/errors.js'
 import { checkId, checkTenantId, type TenantId } from '../core/ids.js'
 import { checkKeys } from '../core/options.js'
 import type { Holder } from '../store/adapter.js'
+import { editing, needing } from '../store/command.js'
 import { backendOf, type Store } from '../store/store.js'
-import type { Edit, WriteOptions } from '../store/writer.js'
+import { checkChanges, writeOptionNames, type WriteOptions } from '../store/write-options.js'
+import type { Edit } from '../store/writer.js'
 import { editionFeaturesHolder } from '../tenants/editions.js'
 import { checkFeatureChecker, type FeatureChecker } from './checker.js'
 import type { FeatureDefinition, ToggleFeature } from './definitions.js'
@@ -30,8 +32,15 @@ export interface FeatureManager {
   readonly store: Store
 }
 
+/** A typed value to store, or the removal of one. */
+export type FeatureChange =
+  | { readonly feature: string | FeatureDefinition; readonly value: unknown; readonly until?: Date }
+  | { readonly feature: string | FeatureDefinition; readonly clear: true }
+
 /** What `createFeatureManager` makes. A manager of your own need only be a `FeatureManager`. */
 export interface FullFeatureManager extends FeatureManager {
+  /** Sets and clears several values of one holder, all or none. */
+  update(holder: FeatureHolder, changes: readonly FeatureChange[], options?: WriteOptions): Promise<void>
   /** Turns a toggle on for a share of the tenants or users. Raising the share only adds to them. */
   rollOut(toggle: string | ToggleFeature, rollOut: RollOut, options?: WriteOptions): Promise<void>
   /** The roll-outs under way, in the order of the definitions. */
@@ -58,11 +67,14 @@ export const createFeatureManager = (options: {
   const features = checkFeatureChecker(options.features, 'createFeatureManager')
   const backend = backendOf(options.store, 'createFeatureManager')
   const write = (holder: Holder, edits: readonly Edit[], writeOptions?: WriteOptions): Promise<void> =>
-    backend.write({ tenants: [holder.tenantId], plan: () => edits }, writeOptions)
+    backend.run(
+      editing(holder, needing('tenantry:features'), () => edits),
+      writeOptions,
+    )
 
   return Object.freeze<FullFeatureManager>({
     set: async (given: FeatureHolder, feature: string | FeatureDefinition, value: unknown, setOptions = {}) => {
-      checkKeys(setOptions, ['until', 'by', 'transaction'], 'The last argument of set', 'invalid-value')
+      checkKeys(setOptions, ['until', ...writeOptionNames], 'The last argument of set', 'invalid-value')
       const { until, ...writeOptions }: FeatureWriteOptions = setOptions
       const holder = featureHolderOf(given)
       await write(holder, featureEdits(holder, features.definition(feature), value, until), writeOptions)
@@ -70,6 +82,16 @@ export const createFeatureManager = (options: {
     clear: async (given, feature, writeOptions) => {
       const holder = featureHolderOf(given)
       await write(holder, clearingEdits(holder, features.definition(feature).name), writeOptions)
+    },
+    update: async (given, changes, writeOptions) => {
+      const holder = featureHolderOf(given)
+      const edits = checkChanges(changes, ['feature', 'value', 'until']).flatMap((change) => {
+        const feature = features.definition(change.feature)
+        return 'clear' in change
+          ? clearingEdits(holder, feature.name)
+          : featureEdits(holder, feature, change.value, change.until)
+      })
+      await write(holder, edits, writeOptions)
     },
     rollOut: async (toggle, rollOut, writeOptions) =>
       write(rollOutHolder, [rollOutEdit(features, toggle, rollOut)], writeOptions),

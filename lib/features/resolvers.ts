@@ -91,7 +91,7 @@ const editionValues = (
     return andThen(findSubscriber(context), (tenant) => {
       const edition = tenant && editionOf(tenant)
       if (!edition) return O.none
-      backend?.cache.followEdition(context.tenantId, edition)
+      backend?.followEdition(context.tenantId, edition)
       const stored = table?.(context).read(null, edition) ?? new Map<string, unknown>()
       return andThen(stored, (values) => valueOf(question, edition, values))
     })

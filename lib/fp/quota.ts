@@ -8,7 +8,7 @@ import type {
   QuotaPeriodUse,
   QuotaUsage,
 } from '../features/quota/index.js'
-import type { WriteOptions } from '../store/writer.js'
+import type { WriteOptions } from '../store/write-options.js'
 import { type Contextual, lift } from './tasks.js'
 
 export interface LiftedQuota {

@@ -3,9 +3,9 @@ import { checkDefinition, checkKeys, isRecord } from '../core/options.js'
 import type { FeatureManager } from '../features/manager.js'
 import type { Quota } from '../features/quota/index.js'
 import type { MemberDirectory } from '../members/directory.js'
-import { ungated } from '../permissions/checker.js'
+import type { RoleDirectory } from '../members/roles.js'
+import { internalsOf } from '../permissions/checker.js'
 import type { PermissionManager } from '../permissions/manager.js'
-import type { RoleDirectory } from '../permissions/roles.js'
 import type { RecordChecker } from '../records/checker.js'
 import type { RecordManager } from '../records/manager.js'
 import type { SettingManager } from '../settings/manager.js'
@@ -38,7 +38,7 @@ export type ManagementSource = ManagementOptions | { readonly tenantry: Manageme
 /** For each option: a member by which it is known, and the factory that makes it. */
 const parts = {
   permissionManager: ['permissions', 'createPermissionManager'],
-  settingManager: ['settings', 'createSettingManager'],
+  settingManager: ['update', 'createSettingManager'],
   featureManager: ['features', 'createFeatureManager'],
   tenants: ['find', 'createTenantDirectory'],
   editions: ['list', 'createEditionDirectory'],
@@ -81,7 +81,8 @@ export const checkOptions = (source: ManagementSource, user: string): Management
   const { permissions } = permissionManager
   const defined = new Map(permissions.definitions.map(({ name, side }) => [name, side]))
   checkDefinition(
-    ungated in permissions && managementPermissions.permissions.every(({ name, side }) => defined.get(name) === side),
+    internalsOf(permissions) !== undefined &&
+      managementPermissions.permissions.every(({ name, side }) => defined.get(name) === side),
     `${user} needs a checker made by createPermissionChecker, with managementPermissions among its groups.`,
   )
   return options

@@ -1,8 +1,8 @@
 import { checkId, compareIds } from '../core/ids.js'
 import type { Holder } from '../store/adapter.js'
 import { checkPageSize, pageBytes } from '../store/pages.js'
+import type { Reader } from '../store/reader.js'
 import type { Page } from '../tenants/records.js'
-import type { StorePart } from './parts.js'
 
 export interface Search extends Page {
   readonly search?: string
@@ -69,7 +69,7 @@ export const pagesOf = <Item>(
 
 /** A page of the keys of stored holders, with the keys in `always` merged in. It reads none of their values. */
 export const searchKeys = (
-  store: StorePart,
+  store: Reader,
   { holding, ...table }: Omit<Holder, 'key'> & { readonly holding?: string },
   search: Search,
   always: readonly string[] = [],

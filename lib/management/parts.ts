@@ -1,82 +1,50 @@
-// All that handlers can reach. Whatever can write is sealed here.
+// What the handlers work with: the application's public parts, and readers of what those store.
 import type { Awaitable } from '../core/awaitable.js'
-import type { FeatureChecker } from '../features/checker.js'
+import { createFeatureManager, type FullFeatureManager } from '../features/manager.js'
 import type { FullQuota, Quota } from '../features/quota/index.js'
-import type { MemberDirectory } from '../members/directory.js'
+import type { FullMemberDirectory, MemberDirectory } from '../members/directory.js'
+import type { FullRoleDirectory, RoleDirectory } from '../members/roles.js'
+import { withAuthority } from '../permissions/authority/index.js'
 import type { PermissionChecker } from '../permissions/checker.js'
-import type { RoleDirectory } from '../permissions/roles.js'
-import { batchWriterOf } from '../settings/manager.js'
-import type { SettingResolver } from '../settings/reader.js'
-import { auditPage } from '../store/audit.js'
+import { createPermissionManager, type FullPermissionManager } from '../permissions/manager.js'
+import type { FullSettingManager } from '../settings/manager.js'
+import type { Tenantry } from '../setup/types.js'
+import type { Holder } from '../store/adapter.js'
 import { backendOf, type Store, type StoreBackend } from '../store/store.js'
-import type { WriteOptions } from '../store/writer.js'
-import type { Edition } from '../tenants/editions.js'
+import type { Values } from '../store/values.js'
 import { tenantFinder } from '../tenants/lookup.js'
-import type { Records } from '../tenants/records.js'
-import { setUpOf } from '../tenants/set-up.js'
-import type { Tenant, TenantChanges } from '../tenants/tenants.js'
-import type { RecordParts } from './handlers/records.js'
+import type { Tenant, TenantDirectory } from '../tenants/tenants.js'
 import type { ManagementOptions } from './options.js'
-import type { Source } from './paging.js'
-import { seal, type Sealed } from './permits.js'
-import { type TenantName, tenantNamesIn } from './tenant-names.js'
 
 const user = 'managementRouter'
-const storeReads = ['cachedTable', 'holders'] as const
 
-export type StorePart = Sealed<StoreBackend, (typeof storeReads)[number] | 'write'>
+/** A part that the application made itself may lack what later releases added. */
+type Extended<Part, Full extends Part> = Part & Partial<Omit<Full, keyof Part>>
 
-interface Directory<Entry, Changes> extends Records<Entry> {
-  save(record: Changes, options: WriteOptions): Promise<void>
-  remove(id: string, options: WriteOptions): Promise<void>
-}
-
-export interface DirectoryPart<Entry, Changes> extends Directory<Entry, Changes> {
-  /** A faster way to the tenants' names than `list`, unless the application made or wrapped the directory. */
-  readonly names: Source<TenantName> | undefined
-  readonly editionsInCode: ReadonlyMap<string, Edition>
-  readonly now: () => number
-}
-
-/** A quota that the application made itself may have only what `Quota` demands. */
-export type QuotaPart = Pick<Quota, 'limit' | 'period' | 'usage'> &
-  Partial<Pick<FullQuota, 'history' | 'resetsAt' | 'set'>>
-
-export interface Parts {
+export interface Parts
+  extends Pick<ManagementOptions, 'editions' | 'records' | 'recordManager'>, Partial<Pick<Tenantry, 'eraseTenant'>> {
   readonly permissions: PermissionChecker
-  /** That of the grants and the memberships. */
-  readonly store: StorePart
-  readonly audit?: (query: Parameters<typeof auditPage>[1]) => ReturnType<typeof auditPage>
-  readonly settings?: {
-    readonly resolver: SettingResolver
-    readonly store: StorePart
-    readonly write: ReturnType<typeof batchWriterOf>
-  }
-  readonly features?: { readonly checker: FeatureChecker; readonly store: StorePart }
+  /** That of the grants and the memberships. Handlers only read it. */
+  readonly store: Omit<StoreBackend, 'run'>
+  readonly permissionManager: FullPermissionManager
+  readonly settingManager?: FullSettingManager
+  readonly featureManager?: FullFeatureManager
   readonly findTenant?: (id: string) => Awaitable<Tenant | undefined>
-  readonly tenants?: DirectoryPart<Tenant, TenantChanges>
-  readonly editions?: DirectoryPart<Edition, { readonly id: string }>
-  readonly roles?: RoleDirectory
-  readonly members?: Omit<MemberDirectory, 'roleDirectory'>
-  readonly records?: Omit<RecordParts, 'contextFor'>
+  readonly tenants?: TenantDirectory
+  readonly roles?: Extended<RoleDirectory, FullRoleDirectory>
+  readonly members?: Extended<MemberDirectory, FullMemberDirectory>
   /** By the id that names each in a path. */
-  readonly quotas?: ReadonlyMap<string, QuotaPart>
+  readonly quotas?: ReadonlyMap<string, Extended<Quota, FullQuota>>
 }
 
-const sealBackend = (backend: StoreBackend): StorePart => seal(backend, storeReads, ['write'])
-const sealStore = (store: Store): StorePart => sealBackend(backendOf(store, user))
-
-const sealDirectory = <Entry extends { readonly id: string }, Changes>(
-  directory: Directory<Entry, Changes>,
-): DirectoryPart<Entry, Changes> => {
-  const setUp = setUpOf(directory)
-  return {
-    ...seal(directory, ['find', 'list'], ['save', 'remove']),
-    names: setUp && tenantNamesIn(setUp.backend),
-    editionsInCode: setUp?.editions ?? new Map(),
-    now: setUp?.now ?? Date.now,
-  }
-}
+/**
+ * A holder's values for a view. Read them before the rest of the view, and like it from the cache: a version that is
+ * newer than what was shown would let an edit overwrite a change that its author never saw.
+ */
+export const shownValues = async (
+  { store }: { store: Store },
+  { area, provider, tenantId, key }: Holder,
+): Promise<Values> => backendOf(store, user).cachedTable(area, provider).read(tenantId, key)
 
 /** A quota in a list goes by its feature's name, and by its period too if another has that feature. */
 const quotasById = (quotas: NonNullable<ManagementOptions['quotas']>): [string, Quota][] => {
@@ -87,33 +55,23 @@ const quotasById = (quotas: NonNullable<ManagementOptions['quotas']>): [string, 
   })
 }
 
-const sealQuota = (quota: Quota): QuotaPart =>
-  seal(quota as QuotaPart, ['limit', 'period', 'usage', 'history', 'resetsAt'], ['set'])
-
 export const partsOf = (options: ManagementOptions): Parts => {
-  const { permissionManager, settingManager, featureManager, tenants, editions, members, quotas } = options
-  const { roleDirectory = members?.roleDirectory, records, recordManager } = options
-  const backend = backendOf(permissionManager.store, user)
+  const { permissionManager, settingManager, featureManager, tenants, members, quotas, records } = options
+  const { permissions, store } = permissionManager
   return {
-    permissions: permissionManager.permissions,
-    store: sealBackend(backend),
-    audit: backend.adapter.audit && ((query) => auditPage(backend, query)),
-    settings: settingManager && {
-      resolver: settingManager.settings,
-      store: sealStore(settingManager.store),
-      ...seal({ write: batchWriterOf(settingManager, user) }, [], ['write']),
-    },
-    features: featureManager && { checker: featureManager.features, store: sealStore(featureManager.store) },
+    ...options,
+    permissions,
+    store: withAuthority(backendOf(store, user), permissions, user),
+    // A manager of the application's own may have no `update`, so these two are made anew on its checker and store.
+    permissionManager: createPermissionManager({ permissions, store }),
+    featureManager:
+      featureManager && createFeatureManager({ features: featureManager.features, store: featureManager.store }),
+    settingManager: settingManager as FullSettingManager | undefined,
     findTenant: tenants && tenantFinder(tenants, user),
-    tenants: tenants && 'save' in tenants ? sealDirectory(tenants) : undefined,
-    editions: editions && sealDirectory(editions),
-    roles: roleDirectory && seal(roleDirectory, ['rolesOf'], ['assign', 'unassign', 'remove']),
-    members: members && seal(members, ['list', 'count', 'seatLimit', 'tenantsOf'], ['add', 'remove']),
+    tenants: tenants && 'save' in tenants ? tenants : undefined,
+    roles: options.roleDirectory ?? members?.roleDirectory,
     // A set-up without record types has a checker all the same.
-    records:
-      records?.types.length && recordManager
-        ? { records: seal(records, ['types', 'explain']), recordManager: seal(recordManager, ['sharesOf']) }
-        : undefined,
-    quotas: quotas && new Map(quotasById(quotas).map(([id, quota]) => [id, sealQuota(quota)])),
+    records: records?.types.length ? records : undefined,
+    quotas: quotas && new Map(quotasById(quotas)),
   }
 }

@@ -6,17 +6,16 @@ import { checkId, type TenantId } from '../core/ids.js'
 import type { Named } from '../core/pipeline.js'
 import { type Described, localize } from '../core/text.js'
 import type { ContractRequest } from '../express/contracts/router.js'
-import { callerOfChecker } from '../permissions/authority/caller.js'
-import { checkMayManageOthers } from '../permissions/authority/rules.js'
+import { notAnOperator } from '../permissions/authority/index.js'
+import type { CommandOptions } from '../store/runner.js'
 import type { Parts } from './parts.js'
-import type { Permit } from './permits.js'
 
 /** What every handler gets beside the decoded parts. */
 export interface Managed extends Pick<ContractRequest, 'context' | 'req' | 'res'> {
   /** The tenant that is managed: the caller's own, or one that the host has named. */
   readonly tenantId: TenantId
-  /** Makes the options that a write needs. */
-  readonly permit: Permit
+  /** The options of the request's write: its caller as `as`, the route's permission as `needs`, and its conditions. */
+  readonly write: CommandOptions
 }
 
 export type ManagedRequest<E extends Endpoint> = ContractRequest<E> & Managed
@@ -29,15 +28,47 @@ export type Handlers<All extends Endpoints> = {
 
 export const notManaged = (): Error => tenantryError('not-found', 'This application does not manage that.')
 
+export const isOperator = async ({ permissions }: Parts, context: Context): Promise<boolean> =>
+  context.tenantId === null && (await permissions.isGranted(context, 'tenantry:tenants')) === true
+
+export const writeOptionsOf = (
+  { store }: Parts,
+  { access, requestHeaders = {} }: Endpoint,
+  { context, req }: ContractRequest,
+): CommandOptions => {
+  const needs = typeof access === 'object' ? access.permission : undefined
+  return {
+    as: context,
+    // For a part of the application's own, which may know this option alone.
+    by: context,
+    ...(needs !== undefined && { needs: needs as CommandOptions['needs'] }),
+    ...('If-Match' in requestHeaders && {
+      ifMatch: req.headers['if-match'],
+      ifNoneMatch: req.headers['if-none-match'],
+    }),
+    // Single factories may have been given no checker, or another.
+    authority: store.policy.authority,
+  }
+}
+
+/** Sends a view's version as its `ETag`. */
+export const tagged = <View extends { readonly etag: string }>({ req, res }: Managed, view: View): View => {
+  res.setHeader('ETag', view.etag)
+  // The tag covers the holder's own values and not the inherited ones, so it must never earn a 304.
+  delete req.headers['if-none-match']
+  return view
+}
+
 /** Decides which tenant a request manages. The permission comes first, so that nobody else learns which tenants exist. */
 export const targetOf = async (
-  { permissions, findTenant }: Parts,
+  parts: Parts,
   context: Context,
   named: string | undefined,
   mayBeGone: boolean,
 ): Promise<TenantId> => {
   if (named === undefined) return context.tenantId
-  await checkMayManageOthers(callerOfChecker(permissions, context))
+  if (!(await isOperator(parts, context))) throw notAnOperator()
+  const { findTenant } = parts
   checkId(named, 'tenantId')
   if (findTenant === undefined || mayBeGone || (await findTenant(named)) !== undefined) return named
   throw tenantryError('tenant-not-found', `There is no tenant ${show(named)}.`)

@@ -6,7 +6,6 @@ import { checkDefinition } from '../core/options.js'
 import { signedInOf } from '../express/context/signed-in.js'
 import { type ContractHandlers, type ContractRequest, contractRouter } from '../express/contracts/router.js'
 import { responder } from '../express/middleware.js'
-import { backendOf } from '../store/store.js'
 import { managementContract } from './contract/index.js'
 import { checkExpectedCaller } from './expected-caller.js'
 import { auditHandlers } from './handlers/audit.js'
@@ -22,24 +21,24 @@ import { roleHandlers } from './handlers/roles.js'
 import { settingHandlers } from './handlers/settings.js'
 import { checkOptions, type ManagementSource } from './options.js'
 import { type Parts, partsOf } from './parts.js'
-import { permitFor } from './permits.js'
-import { type Handlers, type Managed, notManaged, targetOf } from './request.js'
+import { type Handlers, type Managed, notManaged, targetOf, writeOptionsOf } from './request.js'
 import { subjectFinder } from './subjects.js'
 
 const handlersOf = (parts: Parts): Partial<Handlers<typeof managementContract.endpoints>> => {
-  const { audit, settings, features, tenants, editions, roles, members, records, quotas } = parts
+  const { store, settingManager, featureManager, tenants, editions, roles, members, records, recordManager, quotas } =
+    parts
   const mounted = {
     ...grantHandlers(parts),
     ...(roles && roleHandlers(roles, parts)),
     ...(members && memberHandlers(members, parts)),
-    ...(records && recordHandlers({ ...records, contextFor: subjectFinder(parts) })),
-    ...(settings && settingHandlers(settings)),
-    ...(features && featureHandlers(features, parts)),
-    ...(features && planHandlers(features)),
+    ...(records && recordManager && recordHandlers({ records, recordManager, contextFor: subjectFinder(parts) })),
+    ...(settingManager && settingHandlers(settingManager)),
+    ...(featureManager && featureHandlers(featureManager, parts)),
+    ...(featureManager && planHandlers(featureManager)),
     ...(quotas && quotaHandlers(quotas)),
-    ...(tenants && tenantHandlers(tenants)),
+    ...(tenants && tenantHandlers(tenants, parts)),
     ...(editions && editionHandlers(editions)),
-    ...(audit && auditHandlers(audit, parts)),
+    ...(store.auditLog && auditHandlers(parts)),
   }
   return { ...mounted, ...overviewHandlers(mounted, parts) }
 }
@@ -52,24 +51,20 @@ const handlersOf = (parts: Parts): Partial<Handlers<typeof managementContract.en
  * app.use('/admin/api', managementRouter({ tenantry }))
  */
 export const managementRouter = (source: ManagementSource): RequestHandler => {
-  const options = checkOptions(source, 'managementRouter')
-  const parts = partsOf(options)
+  const parts = partsOf(checkOptions(source, 'managementRouter'))
   const { permissions } = parts
-  const permitOf = permitFor(permissions, backendOf(options.permissionManager.store, 'managementRouter'))
   const handlers = handlersOf(parts) as Readonly<Record<string, ((request: Managed) => unknown) | undefined>>
 
-  const serve =
-    (name: string, { access }: Endpoint) =>
-    async (request: ContractRequest) => {
-      request.res.setHeader('Cache-Control', 'no-store')
-      checkExpectedCaller(request.req, request.context)
-      const named = (request.query as { tenantId?: string } | undefined)?.tenantId
-      // A removed tenant's audit log outlives it.
-      const tenantId = await targetOf(parts, request.context, named, name === 'listAudit')
-      const handler = handlers[name]
-      if (handler === undefined) throw notManaged()
-      return handler({ ...request, tenantId, permit: permitOf(request.context, access, tenantId) })
-    }
+  const serve = (name: string, endpoint: Endpoint) => async (request: ContractRequest) => {
+    request.res.setHeader('Cache-Control', 'no-store')
+    checkExpectedCaller(request.req, request.context)
+    const named = (request.query as { tenantId?: string } | undefined)?.tenantId
+    // A removed tenant's audit log outlives it.
+    const tenantId = await targetOf(parts, request.context, named, name === 'listAudit')
+    const handler = handlers[name]
+    if (handler === undefined) throw notManaged()
+    return handler({ ...request, tenantId, write: writeOptionsOf(parts, endpoint, request) })
+  }
 
   const served = Object.fromEntries(
     Object.entries(managementContract.endpoints).map(([name, endpoint]) => [name, serve(name, endpoint)]),

@@ -5,21 +5,22 @@ import { limits } from '../core/limits.js'
 import { checkDefinition, checkKeys } from '../core/options.js'
 import { checkFeatureChecker, type FeatureChecker } from '../features/checker.js'
 import type { FeatureDefinition } from '../features/definitions.js'
-import { type AuthorityOptions, createAuthority } from '../permissions/authority/index.js'
-import { memberRemoval } from '../permissions/authority/rules.js'
+import { withAuthority } from '../permissions/authority/index.js'
 import type { PermissionChecker } from '../permissions/checker.js'
-import { grantHolderOf, membershipHolderOf, memberships, type RoleMember } from '../permissions/holders.js'
-import { assignment, createRoleWriter, type RoleDirectory, roleDirectoryOf, rolesIn } from '../permissions/roles.js'
+import { checkMember, memberships, type RoleMember, rolesIn } from '../permissions/holders.js'
+import { defaultRolesIn } from '../permissions/resolvers.js'
 import type { RecordChecker } from '../records/checker.js'
-import { memberShareDropper } from '../records/members.js'
-import { settingHolderOf } from '../settings/scopes.js'
+import { engineOn } from '../records/engine.js'
 import type { Holder } from '../store/adapter.js'
 import { pageBytes } from '../store/pages.js'
-import type { HeldValues, Reader } from '../store/reader.js'
+import type { HeldValues } from '../store/reader.js'
 import { backendOf, type Store } from '../store/store.js'
-import { clearAll, type Edit } from '../store/writer.js'
+import type { WriteOptions } from '../store/write-options.js'
 import { checkPage, type Page } from '../tenants/records.js'
-import { keepsOwner, keepsSeats, type Seats, seatsIn } from './rules.js'
+import { changeRoles, giving, leaving, replacing } from './commands.js'
+import { builtIn, type FullRoleDirectory, type RoleDirectory, roleDirectoryOf } from './roles.js'
+import { type MemberRules, type Seats, seatsIn } from './rules.js'
+import { storedParts } from './stored-parts.js'
 
 export interface Member {
   readonly userId: string
@@ -34,9 +35,9 @@ export interface Membership {
 /** A member is a user who has a role in the tenant. */
 export interface MemberDirectory {
   /** Gives the user these roles, beside any that they have. A new member needs a free seat. */
-  add(member: RoleMember, roles: readonly string[], options?: AuthorityOptions): Promise<void>
+  add(member: RoleMember, roles: readonly string[], options?: WriteOptions): Promise<void>
   /** Takes the user's roles, own grants, settings and shares in the tenant. Shares that restrict them stay. */
-  remove(member: RoleMember, options?: AuthorityOptions): Promise<void>
+  remove(member: RoleMember, options?: WriteOptions): Promise<void>
   /** In the order of their ids. A page ends early at about 4 MiB, as one of `tenantsOf` does. */
   list(tenantId: TenantId, page?: Page): Promise<readonly Member[]>
   count(tenantId: TenantId): Promise<number>
@@ -46,6 +47,13 @@ export interface MemberDirectory {
   tenantsOf(userId: string, page?: Page): Promise<readonly Membership[]>
   /** The role directory that keeps to the same seats and last owner. One from `createRoleDirectory` knows neither. */
   readonly roleDirectory: RoleDirectory
+}
+
+/** What `createMemberDirectory` makes. A directory of your own need only be a `MemberDirectory`. */
+export interface FullMemberDirectory extends MemberDirectory {
+  /** Replaces a member's roles in one write, or rejects with `not-found` for a user who is none. */
+  setRoles(member: RoleMember, roles: readonly string[], options?: WriteOptions): Promise<void>
+  readonly roleDirectory: FullRoleDirectory
 }
 
 export interface MemberDirectoryOptions {
@@ -72,12 +80,15 @@ const seatsOf = (options: MemberDirectoryOptions): Seats | undefined => {
   return { features, feature }
 }
 
-const checkRoles = (roles: readonly string[]): string[] => {
-  if (Array.isArray(roles) && roles.length > 0 && roles.length <= limits.rolesPerCaller) {
+const checkRoles = (roles: readonly string[], method: string, fewest: number): string[] => {
+  if (Array.isArray(roles) && roles.length >= fewest && roles.length <= limits.rolesPerCaller) {
     return [...new Set(Array.from(roles, (role) => checkId(role, 'A role')))]
   }
   const given = Array.isArray(roles) ? roles.length : show(roles)
-  throw tenantryError('invalid-value', `add takes an array of 1 to ${limits.rolesPerCaller} roles, but got ${given}.`)
+  throw tenantryError(
+    'invalid-value',
+    `${method} takes an array of ${fewest} to ${limits.rolesPerCaller} roles, but got ${given}.`,
+  )
 }
 
 /** A user can have a quarter of a megabyte of roles, so a page ends at its size in bytes too. */
@@ -95,16 +106,6 @@ const pageOf = async <Item>(
   return items
 }
 
-const planRemoval = async (member: RoleMember, reader: Reader): Promise<Edit[]> => {
-  const [roles, grants, settings] = [membershipHolderOf(member), grantHolderOf(member), settingHolderOf(member)]
-  return [
-    ...clearAll(roles, await reader.read(roles)),
-    ...clearAll(grants, await reader.read(grants)),
-    // Which of the settings are secrets is not known here, so none of their values is logged.
-    ...clearAll(settings, await reader.read(settings)).map((edit): Edit => ({ ...edit, audit: 'secret' })),
-  ]
-}
-
 /**
  * Adds, removes and lists a tenant's members, within its seats and without leaving it ownerless.
  *
@@ -112,38 +113,28 @@ const planRemoval = async (member: RoleMember, reader: Reader): Promise<Edit[]> 
  * const members = createMemberDirectory({ store, features, seats, ownerRole: 'admin' })
  * await members.add({ tenantId: 'acme', userId: 'u1' }, ['admin'])
  */
-export const createMemberDirectory = (options: MemberDirectoryOptions): MemberDirectory => {
+export const createMemberDirectory = (options: MemberDirectoryOptions): FullMemberDirectory => {
   checkKeys(options, ['store', 'permissions', 'features', 'seats', 'ownerRole', 'records'], user)
-  const backend = backendOf(options.store, user)
-  const { permissions, ownerRole, records } = options
+  const { store, permissions, ownerRole, records } = options
+  const backend = withAuthority(backendOf(store, user), permissions, user)
   const seats = seatsOf(options)
-  const dropShares = records === undefined ? undefined : memberShareDropper(records, options.store, user)
-  const checkSeats = seats && keepsSeats(backend, seats)
-  const checkOwner =
-    ownerRole === undefined ? undefined : keepsOwner(checkId(ownerRole, `${user}: ownerRole`, 'invalid-definition'))
+  const ownerRoles = ownerRole === undefined ? [] : [checkId(ownerRole, `${user}: ownerRole`, 'invalid-definition')]
+  const rules: MemberRules = {
+    strict: backend.policy.strict === true,
+    ownerRole,
+    seats,
+    namedRoles: [...defaultRolesIn(permissions?.resolvers ?? []), ...ownerRoles],
+    parts: storedParts(records === undefined ? undefined : engineOn(records, store, user)),
+  }
 
-  const write = createRoleWriter(backend, createAuthority({ permissions, backend, user }), async (...change) => {
-    await checkSeats?.(...change)
-    await checkOwner?.(...change)
-  })
-
-  return Object.freeze<MemberDirectory>({
+  return builtIn<FullMemberDirectory>({
     add: async (member, roles, writeOptions) =>
-      write(assignment(membershipHolderOf(member), checkRoles(roles)), writeOptions),
+      backend.run(changeRoles(rules, checkMember(member), giving(checkRoles(roles, 'add', 1))), writeOptions),
 
-    remove: async (given, writeOptions) => {
-      const { tenantId, key: userId } = membershipHolderOf(given)
-      const member = { tenantId, userId }
-      await write(
-        {
-          tenantId,
-          rule: memberRemoval(member),
-          plan: (reader) => planRemoval(member, reader),
-          finish: async (scope) => dropShares?.(scope, member),
-        },
-        writeOptions,
-      )
-    },
+    setRoles: async (member, roles, writeOptions) =>
+      backend.run(changeRoles(rules, checkMember(member), replacing(checkRoles(roles, 'setRoles', 0))), writeOptions),
+
+    remove: async (member, writeOptions) => backend.run(changeRoles(rules, checkMember(member), leaving), writeOptions),
 
     list: async (tenantId, page = {}) => {
       const { after, limit } = checkPage(page, 'list')
@@ -167,6 +158,6 @@ export const createMemberDirectory = (options: MemberDirectoryOptions): MemberDi
       return pageOf(stored, limit, ({ tenantId }, roles) => ({ tenantId: tenantId as string, roles }))
     },
 
-    roleDirectory: roleDirectoryOf(backend, write),
+    roleDirectory: roleDirectoryOf(backend, rules),
   })
 }

@@ -10,10 +10,12 @@ import { createDecider, type DeciderOptions, sourcesOf } from './decisions.js'
 import { flatten, mergeGroups, type PermissionDefinition, type PermissionGroup } from './definitions.js'
 import {
   createEvaluator,
+  type Evaluator,
   type PermissionOutcome,
   type PermissionStep,
   type PreparedPermission,
   preparePermissions,
+  refusal as refusedFor,
 } from './evaluator.js'
 import { isOwnerResolver } from './owner.js'
 import { type PermissionValueResolver, roleBehind } from './resolvers.js'
@@ -53,13 +55,6 @@ export interface PermissionCheckerOptions<Group extends PermissionGroup = Permis
   readonly resolvers: Pipeline<PermissionValueResolver>
 }
 
-/** The key of a checker's evaluation with feature gates lifted, by which administrators' powers are compared. */
-export const ungated: unique symbol = Symbol.for('tenantry.ungated')
-
-export interface UngatedChecker extends PermissionChecker {
-  readonly [ungated]: (context: Context, name: string) => Awaitable<PermissionOutcome>
-}
-
 /** What the rest of the package may ask a checker. A hand-made checker has none, and a wrapped one has its inner one's. */
 export interface Internals {
   /** The checker's own method, by which a wrapped checker can be told from it. */
@@ -67,7 +62,12 @@ export interface Internals {
   /** Whether no code of the application's runs in any evaluation. */
   readonly isStandard: boolean
   applicationMayDecide(name: string): boolean
-  outcome(context: Context, name: string, gated: boolean): Awaitable<PermissionOutcome>
+  /** Whether `strict` refuses the caller everything, as a user with no role. */
+  isOutsider(context: Context): boolean
+  /** A check that no listener hears. Unless `gated`, the permission's features count as on. */
+  decide(context: Context, name: string, gated: boolean): Awaitable<boolean>
+  /** What the veto and the resolvers say, whoever asks and whatever their plan. */
+  probe(context: Context, name: string): Awaitable<PermissionOutcome>
   refusal(context: Context, requirement: PermissionRequirement, resource: unknown): Awaitable<TenantryError>
 }
 
@@ -119,21 +119,24 @@ const checkOptions = (options: PermissionCheckerOptions): void => {
   )
 }
 
-/**
- * @example
- * const permissions = createPermissionChecker({ groups: [products], resolvers: permissionResolvers({ store }) })
- * await permissions.isGranted(context, 'products:manage')
- */
-export const createPermissionChecker = <Group extends PermissionGroup>(
-  options: PermissionCheckerOptions<Group>,
-): PermissionChecker<Group['permissions'][number]['name']> => {
+export const hasNoRole = ({ principal }: Context): boolean =>
+  principal?.userId !== undefined && !principal.roles?.length
+
+const ungated = (entry: PreparedPermission): PreparedPermission =>
+  entry.gate === undefined ? entry : { ...entry, gate: undefined }
+
+/** With `strict`, a user who has no role is refused every permission. */
+export const permissionCheckerOf = (options: PermissionCheckerOptions, { strict = false }): PermissionChecker => {
   checkOptions(options)
   const groups = mergeGroups(options.groups)
   const definitions = Object.freeze(groups.flatMap((group) => flatten(group.permissions)))
   const resolvers = checkResolvers(options.resolvers, definitions)
   const entries = preparePermissions(definitions, resolvers, options.features)
   const find = createCatalog('permission', entries)
-  const evaluate = createEvaluator(options)
+  const askPipeline = createEvaluator(options)
+  const isOutsider = (context: Context): boolean => strict && hasNoRole(context)
+  const evaluate: Evaluator = (entry, question, steps) =>
+    isOutsider(question.context) ? refusedFor('not-a-member') : askPipeline(entry, question, steps)
   const decide = createDecider(evaluate, resolvers, entries.length, options)
 
   const hasGates = entries.some(({ gate }) => gate !== undefined)
@@ -141,14 +144,11 @@ export const createPermissionChecker = <Group extends PermissionGroup>(
   const outcomeOf = (context: Context, entry: PreparedPermission, resource?: unknown): Awaitable<PermissionOutcome> =>
     evaluate(entry, { context, permission: entry.permission, resource })
 
-  const outcome: Internals['outcome'] = (context, name, gated) =>
-    outcomeOf(checkContext(context), gated ? find(name) : { ...find(name), gate: undefined })
-
   const refusal: Internals['refusal'] = (given, requirement, resource) => {
     const context = checkContext(given)
     if (!hasGates) return permissionRefused(context, requirement)
     const feature = missingFeature(conditionOf(requirement, find), {
-      holdsUngated: async (entry) => (await outcomeOf(context, { ...entry, gate: undefined }, resource)).granted,
+      holdsUngated: async (entry) => (await outcomeOf(context, ungated(entry), resource)).granted,
       isEnabled: async (name) => (await options.features?.isEnabled(context, name)) === true,
     })
     return andThen(feature, (name) => permissionRefused(context, requirement, name))
@@ -174,7 +174,7 @@ export const createPermissionChecker = <Group extends PermissionGroup>(
 
   const isGrantedMethod = promising(isGranted)
 
-  return Object.freeze<UngatedChecker & { readonly [internals]: Internals }>({
+  return Object.freeze<PermissionChecker & { readonly [internals]: Internals }>({
     isGranted: isGrantedMethod,
     ensure: promising((context: Context, requirement: PermissionRequirement, resource?: unknown) =>
       andThen(isGranted(context, requirement, resource), (granted) => {
@@ -194,15 +194,26 @@ export const createPermissionChecker = <Group extends PermissionGroup>(
     definitions,
     groups,
     resolvers,
-    [ungated]: (context, name) => outcome(context, name, false),
     [internals]: {
       isGranted: isGrantedMethod,
       isStandard: sourcesOf(resolvers, options, hasGates).every(isCacheable),
       applicationMayDecide: (name) =>
         options.veto !== undefined ||
         find(name).pipeline.some((resolver) => !isCacheable(resolver) && !isOwnerResolver(resolver)),
-      outcome,
+      isOutsider,
+      decide: (context, name, gated) =>
+        andThen(outcomeOf(checkContext(context), gated ? find(name) : ungated(find(name))), ({ granted }) => granted),
+      probe: (context, name) => askPipeline(ungated(find(name)), { context, permission: find(name).permission }),
       refusal,
     },
   })
 }
+
+/**
+ * @example
+ * const permissions = createPermissionChecker({ groups: [products], resolvers: permissionResolvers({ store }) })
+ * await permissions.isGranted(context, 'products:manage')
+ */
+export const createPermissionChecker = <Group extends PermissionGroup>(
+  options: PermissionCheckerOptions<Group>,
+): PermissionChecker<Group['permissions'][number]['name']> => permissionCheckerOf(options, {})

@@ -14,7 +14,7 @@ export interface PermissionOutcome {
   readonly granted: boolean
   /** The resolver that decided, or `null` when none did. */
   readonly decidedBy: string | null
-  readonly reason: 'resolver' | 'no-answer' | 'disabled' | 'wrong-side' | 'feature-disabled' | 'vetoed'
+  readonly reason: 'resolver' | 'no-answer' | 'disabled' | 'wrong-side' | 'feature-disabled' | 'vetoed' | 'not-a-member'
 }
 
 export interface PermissionStep {
@@ -62,7 +62,7 @@ export const preparePermissions = (
     gate: gateOf(permission, features),
   }))
 
-const refusal = (reason: PermissionOutcome['reason']): PermissionOutcome => ({
+export const refusal = (reason: PermissionOutcome['reason']): PermissionOutcome => ({
   granted: false,
   decidedBy: null,
   reason,

@@ -1,7 +1,9 @@
+import type { Context } from '../core/context.js'
 import { tenantryError } from '../core/errors.js'
-import { checkId, checkTenantId, type TenantId } from '../core/ids.js'
+import { checkId, checkTenantId, compareIds, type TenantId } from '../core/ids.js'
 import { checkKeys } from '../core/options.js'
 import type { Holder } from '../store/adapter.js'
+import type { Values } from '../store/values.js'
 
 export type PermissionHolder =
   | { readonly tenantId: TenantId; readonly userId: string }
@@ -27,10 +29,30 @@ export const grantHolderOf = (holder: PermissionHolder): Holder => {
   return { area: 'grants', tenantId, provider: providers[field], key }
 }
 
+export const permissionHolderOf = ({ tenantId, provider, key }: Holder): PermissionHolder =>
+  ({ tenantId, [fields.find((field) => providers[field] === provider) ?? provider]: key }) as PermissionHolder
+
+/** The holders of all grants that can count for a caller. */
+export const grantHoldersOf = ({ tenantId, principal: { userId, clientId, roles = [] } = {} }: Context): Holder[] => {
+  const holders: PermissionHolder[] = roles.map((role) => ({ tenantId, role }))
+  if (userId !== undefined) holders.push({ tenantId, userId })
+  if (clientId !== undefined) holders.push({ tenantId, clientId })
+  return holders.map(grantHolderOf)
+}
+
 /** Where memberships are stored. Each user's are one map, with a name for each role. */
 export const memberships = { area: 'roles', provider: 'U' } as const
 
-export const membershipHolderOf = (member: RoleMember): Holder => {
+export const checkMember = (member: RoleMember): RoleMember => {
   checkKeys(member, ['tenantId', 'userId'], 'A member', 'invalid-value')
-  return { ...memberships, tenantId: checkTenantId(member.tenantId), key: checkId(member.userId, 'userId') }
+  return { tenantId: checkTenantId(member.tenantId), userId: checkId(member.userId, 'userId') }
+}
+
+// The array stays the same one until the memberships change, so a request can tell that nothing did.
+const lists = new WeakMap<Values, readonly string[]>()
+
+/** The roles among a user's stored memberships, sorted and frozen. */
+export const rolesIn = (values: Values): readonly string[] => {
+  if (!lists.has(values)) lists.set(values, Object.freeze([...values.keys()].sort(compareIds)))
+  return lists.get(values) as readonly string[]
 }

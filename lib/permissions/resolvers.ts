@@ -10,6 +10,7 @@ import { type TableFor, tableFor, userCacheKey } from '../store/cache/snapshot.j
 import { backendOf, type Store } from '../store/store.js'
 import type { Values } from '../store/values.js'
 import { namesIn, type PermissionDefinition } from './definitions.js'
+import { createRoleIndex } from './role-index.js'
 
 export type PermissionStatus = 'allow' | 'deny' | 'none'
 
@@ -84,6 +85,8 @@ const roleGrants = (table: TableFor, roleDefaults: RoleDefaults): RoleResolver =
     return names === 'all' || names?.has(name) ? 'allow' : 'none'
   }
 
+  const rolesToAsk = createRoleIndex((role) => defaults.has(role))
+
   return {
     name: 'R',
     [defaultRoles]: [...defaults.keys()],
@@ -99,7 +102,7 @@ const roleGrants = (table: TableFor, roleDefaults: RoleDefaults): RoleResolver =
       if (roles === undefined || roles.length === 0) return 'none'
       return andThen(table(context).readAll(context.tenantId, roles), (grants) => {
         let allowed = false
-        for (let at = 0; at < roles.length; at++) {
+        for (const at of rolesToAsk(roles, grants, name)) {
           const status = statusOfRole(roles[at] as string, grants[at] as Values, name)
           if (status === 'deny') return status
           allowed ||= status === 'allow'

@@ -214,7 +214,7 @@ export const createRecordChecker = <Type extends RecordType>(
       const page = { after: after === undefined ? undefined : checkId(after, 'after'), limit: checkPageSize(limit) }
       const session = await engine.openForTenant(engine.access(transaction), tenantId, transaction !== undefined)
       const asked = { relation, id: await canonicalId(session, relation.type, id) }
-      return findWhoCan(engine, engine.backend.view(transaction).reader, session, asked, page)
+      return findWhoCan(engine, engine.backend.within(transaction), session, asked, page)
     },
 
     types: model.definitions,

@@ -5,7 +5,7 @@ import { isValidDate } from '../core/kinds.js'
 import { checkDefinition, checkKeys, checkTypes, isRecord } from '../core/options.js'
 import type { FeatureChecker } from '../features/checker.js'
 import type { PermissionChecker } from '../permissions/checker.js'
-import type { SqlAccess } from '../store/scope.js'
+import type { SqlAccess } from '../store/sql/database.js'
 import { backendOf, type Store, type StoreBackend } from '../store/store.js'
 import type { Transaction } from '../store/transaction.js'
 import { type Admit, createAdmission } from './admission.js'
@@ -58,7 +58,10 @@ export const engineOf = (records: unknown, user: string): Engine => {
 /** The engine of a part that writes shares to `store`, which must be where the checker reads them. */
 export const engineOn = (records: unknown, store: Store, user: string): Engine => {
   const engine = engineOf(records, user)
-  checkDefinition(backendOf(store, user) === engine.backend, `${user} needs the same store as its record checker.`)
+  checkDefinition(
+    backendOf(store, user).storage === engine.backend.storage,
+    `${user} needs the same store as its record checker.`,
+  )
   return engine
 }
 
@@ -83,7 +86,7 @@ export const createEngine = (options: RecordCheckerOptions): Engine => {
   checkLookups(model)
   // With no types it suits any store, since every call is refused for its unknown name.
   checkDefinition(
-    model.types.size === 0 || backend.view().sql !== undefined,
+    model.types.size === 0 || backend.sql !== undefined,
     "Records need sqliteStore() or postgresStore(), in the database that holds the application's tables.",
   )
 
@@ -106,7 +109,7 @@ export const createEngine = (options: RecordCheckerOptions): Engine => {
       open(access, requesterOf({ tenantId }, [], nowMs()), policiesAllowed),
     access: (transaction) => {
       backend.requireFormat(2, 'Using records')
-      return backend.view(transaction).sql!
+      return backend.within(transaction).sql!
     },
   }
 }

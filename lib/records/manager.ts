@@ -2,11 +2,13 @@ import { show, tenantryError } from '../core/errors.js'
 import { checkTenantId, type TenantId } from '../core/ids.js'
 import { isValidDate } from '../core/kinds.js'
 import { checkDefinition, checkKeys } from '../core/options.js'
-import type { AuthorityOptions } from '../permissions/authority/index.js'
 import { checkPageSize } from '../store/pages.js'
-import type { SqlAccess, WriteScope } from '../store/scope.js'
+import type { Reader } from '../store/reader.js'
+import type { SqlAccess } from '../store/sql/database.js'
 import { encodeTenant } from '../store/sql/ids.js'
-import type { Store } from '../store/store.js'
+import { backendOf, type Store } from '../store/store.js'
+import { writeOptionNames, type WriteOptions } from '../store/write-options.js'
+import type { Writer } from '../store/writer.js'
 import type { RecordChecker, RecordReadOptions, RelationOf } from './checker.js'
 import { engineOn } from './engine.js'
 import { fits } from './ids.js'
@@ -36,7 +38,7 @@ import {
   storedSubjectOf,
 } from './subjects.js'
 
-export interface ShareOptions extends AuthorityOptions {
+export interface ShareOptions extends WriteOptions {
   /** When the share ends. Default: never. */
   readonly until?: Date
 }
@@ -71,12 +73,12 @@ export interface RecordManager<Action extends string = string, Type extends stri
     record: RecordKey<Name>,
     relation: Relation,
     subject: ShareSubject<Type>,
-    options?: AuthorityOptions,
+    options?: WriteOptions,
   ): Promise<void>
   /** What is stored for a record, by relation, with the shares that have ended. */
   sharesOf(record: RecordKey<Type>, page?: SharePage): Promise<readonly Share[]>
   /** Deletes its shares, and those in which it is the subject. Call it in the transaction that deletes the row. */
-  forget(record: RecordKey<Type>, options?: AuthorityOptions): Promise<void>
+  forget(record: RecordKey<Type>, options?: WriteOptions): Promise<void>
 }
 
 /** Its reads are an administrator's: no rule narrows them. They need a type with a table. */
@@ -133,7 +135,8 @@ export const createRecordManager = <Action extends string, Type extends string>(
   checkKeys(options, ['records', 'store'], 'createRecordManager')
   const engine = engineOn(options.records, options.store, 'createRecordManager')
   const { model } = engine
-  const write = createShareWriter(engine)
+  const backend = backendOf(options.store, 'createRecordManager')
+  const write = createShareWriter(engine, backend)
 
   const open = (
     given: RecordKey,
@@ -178,13 +181,13 @@ export const createRecordManager = <Action extends string, Type extends string>(
     share: async (record, relation, subject, shareOptions = {}) => {
       const { tenantId, type, own } = open(record)
       const key = { ...own, ...restOfKey(relation, subject) }
-      checkKeys(shareOptions, ['until', 'as', 'by', 'transaction'], 'share', 'invalid-value')
+      checkKeys(shareOptions, ['until', ...writeOptionNames], 'share', 'invalid-value')
       const { until, ...others } = shareOptions
       if (until !== undefined && !isValidDate(until))
         throw invalid(`until must be a valid Date, but is ${show(until)}.`)
       checkAdmitted(type, key)
       checkSize(tenantId, key)
-      const apply = async (scope: WriteScope): Promise<void> => {
+      const apply = async (scope: Writer): Promise<void> => {
         const session = await sessionOn(scope.sql!, tenantId)
         const share = { ...(await canonicalKey(session, key)), until: until?.getTime() ?? null }
         checkShare(session, share)
@@ -197,7 +200,7 @@ export const createRecordManager = <Action extends string, Type extends string>(
     unshare: async (record, relation, subject, writeOptions) => {
       const { tenantId, own } = open(record)
       const key = { ...own, ...restOfKey(relation, subject) }
-      const apply = async (scope: WriteScope): Promise<void> => {
+      const apply = async (scope: Writer): Promise<void> => {
         const isStored = async (wanted: ShareKey): Promise<boolean> =>
           (await listShares(scope.sql!, tenantId, wanted, { limit: 1 })).length > 0
         if (await isStored(key)) return deleteShares(scope, tenantId, key)
@@ -215,7 +218,7 @@ export const createRecordManager = <Action extends string, Type extends string>(
       checkKeys(page, ['after', 'limit', 'transaction'], 'sharesOf', 'invalid-value')
       if (page.after !== undefined) checkKeys(page.after, ['relation', 'subject', 'until'], 'after', 'invalid-value')
       const after = page.after && restOfKey(page.after.relation, page.after.subject)
-      const [access, limit] = [engine.access(page.transaction), checkPageSize(page.limit)]
+      const [access, limit] = [engine.access(page.transaction ?? backend.transaction), checkPageSize(page.limit)]
       const id = await canonicalId(await sessionOn(access, tenantId), type, own.record)
       const rows = await listShares(access, tenantId, { ...own, record: id }, { after, limit })
       return rows.map(shareOf)
@@ -223,7 +226,7 @@ export const createRecordManager = <Action extends string, Type extends string>(
 
     forget: async (record, writeOptions) => {
       const { tenantId, type, own } = open(record)
-      const selectionsIn = async (scope: WriteScope): Promise<Selection[]> => {
+      const selectionsIn = async (scope: Reader): Promise<Selection[]> => {
         const session = await sessionOn(scope.sql!, tenantId)
         const canonical = await canonicalId(session, type, own.record)
         checkFits(session, type, canonical)
@@ -234,10 +237,10 @@ export const createRecordManager = <Action extends string, Type extends string>(
           ...kinds.map((kind) => ({ kind, subject: id })),
         ])
       }
-      async function* changes(scope: WriteScope): AsyncGenerator<ShareKey> {
+      async function* changes(scope: Reader): AsyncGenerator<ShareKey> {
         for (const selection of await selectionsIn(scope)) yield* scanShares(scope.sql!, tenantId, selection)
       }
-      const apply = async (scope: WriteScope): Promise<void> => {
+      const apply = async (scope: Writer): Promise<void> => {
         for (const selection of await selectionsIn(scope)) await deleteShares(scope, tenantId, selection)
       }
       await write({ tenantId, changes, apply }, writeOptions)
@@ -246,7 +249,7 @@ export const createRecordManager = <Action extends string, Type extends string>(
     find: async (record, readOptions = {}) => {
       const { tenantId, type: name, id } = checkRecordKey(record)
       checkKeys(readOptions, ['transaction'], 'find', 'invalid-value')
-      const [type, { transaction }] = [withTable(name), readOptions]
+      const [type, { transaction = backend.transaction }] = [withTable(name), readOptions]
       const session = await engine.openForTenant(engine.access(transaction), tenantId, transaction !== undefined)
       return (await findRows(session, type, [await canonicalId(session, type, id)]))[0]
     },
@@ -254,7 +257,11 @@ export const createRecordManager = <Action extends string, Type extends string>(
     list: async (records, page = {}) => {
       checkKeys(records, ['tenantId', 'type'], 'The first argument of list', 'invalid-value')
       checkKeys(page, ['search', 'after', 'limit', 'transaction'], 'list', 'invalid-value')
-      const [tenantId, type, { transaction }] = [checkTenantId(records.tenantId), withTable(records.type), page]
+      const [tenantId, type, { transaction = backend.transaction }] = [
+        checkTenantId(records.tenantId),
+        withTable(records.type),
+        page,
+      ]
       const search =
         page.search === undefined || page.search === '' ? undefined : checkStorableId(page.search, 'search')
       const after = page.after === undefined ? undefined : checkStorableId(page.after, 'after')

@@ -1,6 +1,6 @@
 import { type Awaitable, andThen } from '../core/awaitable.js'
 import { tenantryError } from '../core/errors.js'
-import type { SqlAccess } from '../store/scope.js'
+import type { SqlAccess } from '../store/sql/database.js'
 import { type Inputs, type Requester, statementKeyOf } from './requester.js'
 import type { Model } from './rules/model.js'
 import type { Dialect, Query } from './sql/dialect.js'

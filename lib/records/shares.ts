@@ -2,11 +2,9 @@
 import type { TenantId } from '../core/ids.js'
 import type { Json } from '../core/json.js'
 import { limits } from '../core/limits.js'
-import type { AuditedChange } from '../store/batch.js'
-import type { SqlAccess, WriteScope } from '../store/scope.js'
-import { rawQuery } from '../store/sql/database.js'
+import { rawQuery, type SqlAccess } from '../store/sql/database.js'
 import { encodeTenant } from '../store/sql/ids.js'
-import { backendOf, type Store } from '../store/store.js'
+import type { AuditedChange, Writer } from '../store/writer.js'
 import { type ShareSubject, type StoredSubject, subjectOf } from './subjects.js'
 
 export interface Share<Type extends string = string> {
@@ -115,7 +113,7 @@ export const shareOf = (row: ShareRow): Share => ({
   ...(row.until !== null && { until: new Date(row.until) }),
 })
 
-const jsonOf = (row: ShareRow): { readonly subject: Json; readonly until?: string } => ({
+export const jsonOf = (row: ShareRow): { readonly subject: Json; readonly until?: string } => ({
   subject: subjectOf(row),
   ...(row.until !== null && { until: new Date(row.until).toISOString() }),
 })
@@ -129,7 +127,7 @@ const changeOf = (tenantId: TenantId, key: ShareKey, before?: ShareRow, after?: 
 })
 
 /** Stores and audits a share, unless it is there already. The scope holds the tenant's lock. */
-export const saveShare = async (scope: WriteScope, tenantId: TenantId, share: ShareRow): Promise<void> => {
+export const saveShare = async (scope: Writer, tenantId: TenantId, share: ShareRow): Promise<void> => {
   const access = scope.sql!
   const { until, ...key } = share
   const [before] = await listShares(access, tenantId, key, { limit: 1 })
@@ -141,7 +139,7 @@ export const saveShare = async (scope: WriteScope, tenantId: TenantId, share: Sh
 }
 
 /** Deletes and audits shares, a page at a time. */
-export const deleteShares = async (scope: WriteScope, tenantId: TenantId, selection: Selection): Promise<void> => {
+export const deleteShares = async (scope: Writer, tenantId: TenantId, selection: Selection): Promise<void> => {
   const access = scope.sql!
   const { where, values } = whereOf(tenantId, selection)
   const key = keyColumns.join(', ')
@@ -151,19 +149,5 @@ export const deleteShares = async (scope: WriteScope, tenantId: TenantId, select
     const rows = await access.change(statement<ShareRow>(access, text, [values[0], ...values]))
     await scope.audit(rows.map((row) => changeOf(tenantId, row, row)))
     if (rows.length < limits.pageSize) return
-  }
-}
-
-/** Every share of a tenant as JSON, for an export. A store that can hold none gives none. */
-export async function* tenantShares(
-  store: Store,
-  tenantId: TenantId,
-): AsyncGenerator<
-  { readonly type: string; readonly id: string; readonly relation: string } & ReturnType<typeof jsonOf>
-> {
-  const access = backendOf(store, 'exportTenant').view().sql
-  if (access === undefined || access.formatVersion < 2) return
-  for await (const row of scanShares(access, tenantId, {})) {
-    yield { type: row.type, id: row.record, relation: row.relation, ...jsonOf(row) }
   }
 }

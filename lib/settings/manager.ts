@@ -1,11 +1,13 @@
 import type * as O from 'fp-ts/lib/Option.js'
 import { andThen, promising } from '../core/awaitable.js'
 import { show, tenantryError } from '../core/errors.js'
-import { limits } from '../core/limits.js'
-import { checkDefinition, checkKeys } from '../core/options.js'
+import { checkKeys } from '../core/options.js'
 import type { Holder } from '../store/adapter.js'
+import { type Command, editing, needing, type Rule } from '../store/command.js'
 import { backendOf, type Store } from '../store/store.js'
-import type { Edit, GuardedWriteOptions, WriteOptions } from '../store/writer.js'
+import { type Values, versionOfValues } from '../store/values.js'
+import { checkChanges, type WriteOptions } from '../store/write-options.js'
+import type { Edit } from '../store/writer.js'
 import type { SettingDefinition } from './definitions.js'
 import { createKeyring, type EncryptionKey, type Keyring } from './encryption.js'
 import { type Reencryption, reencrypt } from './reencryption.js'
@@ -31,23 +33,27 @@ export type SettingChange =
   | { readonly setting: string | SettingDefinition; readonly value: unknown }
   | { readonly setting: string | SettingDefinition; readonly clear: true }
 
-type WriteBatch = (
-  scope: SettingScope,
-  changes: readonly SettingChange[],
-  options?: GuardedWriteOptions,
-) => Promise<void>
-
-const batch: unique symbol = Symbol.for('tenantry.settingBatch')
-
-/**
- * A manager's way to write several settings of one scope, all or none. A precondition finds that scope's values at
- * `settingHolderOf(scope)`. It refuses at set-up what is not a setting manager; `user` is a factory's name.
- */
-export const batchWriterOf = (manager: SettingManager, user: string): WriteBatch => {
-  const write = (manager as { [batch]?: WriteBatch } | undefined)?.[batch]
-  checkDefinition(write !== undefined, `${user} needs the result of createSettingManager, but got ${show(manager)}.`)
-  return write
+/** What `createSettingManager` makes. A manager of your own need only be a `SettingManager`. */
+export interface FullSettingManager extends SettingManager {
+  /** Sets and clears several settings of one scope, all or none. */
+  update(scope: SettingScope, changes: readonly SettingChange[], options?: WriteOptions): Promise<void>
 }
+
+/** The settings that a holder can have. With `own`, only those that users may edit for themselves. */
+export const settingsOf = (
+  definitions: readonly SettingDefinition[],
+  { provider }: Holder,
+  own: boolean,
+): SettingDefinition[] => definitions.filter((one) => isStorable(one, provider) && (one.editableByUser || !own))
+
+export const versionOfSettings = (values: Values, shown: readonly SettingDefinition[]): string => {
+  const names = new Set(shown.map(({ name }) => name))
+  return versionOfValues(values, (name) => names.has(name))
+}
+
+/** Users set for themselves what is `editableByUser`. Anything else takes a permission. */
+const mayChangeSettings = (own: boolean, changed: readonly SettingDefinition[]): Rule =>
+  own && changed.every(({ editableByUser }) => editableByUser) ? async () => undefined : needing('tenantry:settings')
 
 /** The edit that stores a typed value, or an error when no resolver would ever read it. */
 const settingEdit = (
@@ -78,40 +84,41 @@ export const createSettingManager = (options: {
   readonly store: Store
   /** For encrypted settings. The first encrypts, and all decrypt. */
   readonly keys?: readonly EncryptionKey[]
-}): SettingManager => {
+}): FullSettingManager => {
   checkKeys(options, ['settings', 'store', 'keys'], 'createSettingManager')
   const settings = checkSettingResolver(options.settings, 'createSettingManager')
   const backend = backendOf(options.store, 'createSettingManager')
   const keyring = createKeyring(options.keys, 'createSettingManager')
   checkKeyring(keyring, settings.definitions, 'createSettingManager')
 
-  const write: WriteBatch = async (scope, changes, writeOptions) => {
+  const write: FullSettingManager['update'] = async (scope, changes, writeOptions) => {
     const holder = settingHolderOf(scope)
-    if (changes.length > limits.batchSize) {
-      throw tenantryError('invalid-value', `One write may hold ${limits.batchSize} settings. Divide it.`)
-    }
-    const edits = changes.map((change): Edit => {
+    const edits = checkChanges(changes, ['setting', 'value']).map((change): Edit => {
       const setting = settings.definition(change.setting)
       return 'clear' in change
         ? { holder, name: setting.name, value: undefined }
         : settingEdit(keyring, holder, setting, change.value)
     })
-    await backend.write(
-      {
-        tenants: [holder.tenantId],
+    const { as: caller, needs } = writeOptions ?? {}
+    const own = needs === undefined && holder.provider === 'U' && caller?.principal?.userId === holder.key
+    const changed = edits.map(({ name }) => settings.definition(name))
+
+    const command: Command = {
+      ...editing(holder, mayChangeSettings(own, changed), async (writer) => {
         // What is replaced may date from when the setting was encrypted.
-        plan: async (reader) => {
-          const before = await reader.read(holder)
-          const isSecret = ({ name }: Edit): boolean =>
-            settings.definition(name).encrypted || isEncrypted(before.get(name))
-          return edits.map((edit) => (isSecret(edit) ? { ...edit, audit: 'secret' } : edit))
-        },
-      },
-      writeOptions,
-    )
+        const before = await writer.read(holder)
+        const isSecret = ({ name }: Edit): boolean =>
+          settings.definition(name).encrypted || isEncrypted(before.get(name))
+        return edits.map((edit) => (isSecret(edit) ? { ...edit, audit: 'secret' } : edit))
+      }),
+      version: async (reader) =>
+        versionOfSettings(await reader.read(holder), settingsOf(settings.definitions, holder, own)),
+    }
+    await backend.run(command, writeOptions)
   }
 
-  return Object.freeze<SettingManager & { [batch]: WriteBatch }>({
+  return Object.freeze<FullSettingManager>({
+    update: write,
     set: (scope: SettingScope, setting: string | SettingDefinition, value: unknown, writeOptions?: WriteOptions) =>
       write(scope, [{ setting, value }], writeOptions),
     clear: (scope, setting, writeOptions) => write(scope, [{ setting, clear: true }], writeOptions),
@@ -126,6 +133,5 @@ export const createSettingManager = (options: {
     ),
     settings,
     store: options.store,
-    [batch]: write,
   })
 }

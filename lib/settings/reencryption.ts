@@ -1,9 +1,11 @@
 import { isTenantryError, tenantryError } from '../core/errors.js'
 import { checkKeys, isRecord } from '../core/options.js'
 import type { Holder } from '../store/adapter.js'
+import { editing, needing } from '../store/command.js'
 import type { StoreBackend } from '../store/store.js'
 import { valueIn, type Values } from '../store/values.js'
-import type { Edit, WriteOptions } from '../store/writer.js'
+import type { WriteOptions } from '../store/write-options.js'
+import type { Edit, Writer } from '../store/writer.js'
 import type { SettingDefinition } from './definitions.js'
 import { type Keyring, keyRemedy } from './encryption.js'
 import { scopeOfHolder, type SettingScope } from './scopes.js'
@@ -49,24 +51,22 @@ export const reencrypt = async (
   settings: readonly SettingDefinition[],
   options: WriteOptions = {},
 ): Promise<Reencryption> => {
-  checkKeys(options, ['by', 'transaction'], 'reencrypt', 'invalid-value')
+  checkKeys(options, ['by', 'as', 'needs', 'transaction'], 'reencrypt', 'invalid-value')
   if (keyring === undefined) {
     throw tenantryError('invalid-definition', `reencrypt needs a manager with keys. ${keyRemedy}`)
   }
   const secrets = new Set(settings.filter(({ encrypted }) => encrypted).map(({ name }) => name))
+  // A tenant's caller has no say over the others, and must not learn of their secrets.
+  const tenantId = options.as?.tenantId ?? undefined
   let reencrypted = 0
   const unreadable: Reencryption['unreadable'][number][] = []
-  for await (const { holder, values } of backend.view(options.transaction).reader.scan({ area: 'settings' })) {
+  for await (const { holder, values } of backend.within(options.transaction).scan({ area: 'settings', tenantId })) {
     let plan = planFor(keyring, secrets, holder, values)
     if (plan.edits.length > 0) {
       // Planned again inside the transaction, so that a value set since the scan is not replaced by its predecessor.
-      await backend.write(
-        {
-          tenants: [holder.tenantId],
-          plan: async (reader) => (plan = planFor(keyring, secrets, holder, await reader.read(holder))).edits,
-        },
-        options,
-      )
+      const replan = async (writer: Writer): Promise<readonly Edit[]> =>
+        (plan = planFor(keyring, secrets, holder, await writer.read(holder))).edits
+      await backend.run(editing(holder, needing('tenantry:settings'), replan), options)
     }
     reencrypted += plan.edits.length
     unreadable.push(...plan.unreadable)

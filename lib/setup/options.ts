@@ -2,7 +2,7 @@ import type { BlobResolver, BlobSources } from '../blobs/resolvers.js'
 import type { BlobStoreOptions } from '../blobs/store.js'
 import type { Configuration } from '../configuration/configuration.js'
 import { show } from '../core/errors.js'
-import { checkDefinition, checkKeys } from '../core/options.js'
+import { checkDefinition, checkKeys, checkTypes } from '../core/options.js'
 import type { FeatureDefinition } from '../features/definitions.js'
 import type { AddOnDefinition, EditionDefinition } from '../features/plans.js'
 import type { QuotaOptions } from '../features/quota/index.js'
@@ -35,6 +35,8 @@ export interface TenantryOptions<
   Type extends RecordType = RecordType,
 > extends Pick<PermissionCheckerOptions, 'strategy' | 'veto' | 'onDecision'> {
   readonly store: Store
+  /** Turns on the rules that keep members and roles safe, and that an older program may not expect. Recommended. */
+  readonly strict?: boolean
   readonly permissions?: readonly Group[]
   /** What each role is allowed until a stored grant says otherwise. */
   readonly roles?: Readonly<
@@ -75,6 +77,7 @@ export interface TenantryOptions<
 
 const optionNames: readonly (keyof TenantryOptions)[] = [
   'store',
+  'strict',
   'permissions',
   'roles',
   'strategy',
@@ -101,6 +104,11 @@ export const checkOptions = (options: TenantryOptions): void => {
   const { blobs = {}, members = {}, resolvers = {} } = options
   checkKeys(blobs, ['all', 'containers', 'default', 'links'], 'createTenantry: blobs')
   checkKeys(members, ['seats', 'ownerRole'], 'createTenantry: members')
+  checkTypes(options, { strict: 'boolean' }, 'createTenantry')
+  checkDefinition(
+    !options.strict || members.ownerRole !== undefined,
+    "createTenantry: strict needs the role that owns a tenant, as in members: { ownerRole: 'owner' }.",
+  )
   checkKeys(resolvers, ['permissions', 'settings', 'features', 'blobs'], 'createTenantry: resolvers')
   for (const name of ['permissions', 'features', 'settings', 'records'] as const) {
     const list = options[name]

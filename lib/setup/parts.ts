@@ -1,73 +1,29 @@
-import type { MeteredBlobStore } from '../blobs/store.js'
-import type { Context } from '../core/context.js'
-import { show } from '../core/errors.js'
-import type { TenantId } from '../core/ids.js'
+// How each part of a set-up is made. A transaction makes its own in the same way, on a store that is bound to it.
+import { type Context, contextWithRoles, createContext } from '../core/context.js'
+import { show, tenantryError } from '../core/errors.js'
+import { checkTenantId } from '../core/ids.js'
 import { checkKeys } from '../core/options.js'
 import type { FeatureChecker } from '../features/checker.js'
-import { createFeatureManager, type FullFeatureManager } from '../features/manager.js'
-import { createQuota, type FullQuota } from '../features/quota/index.js'
-import { createMemberDirectory, type MemberDirectory } from '../members/directory.js'
-import type { PermissionChecker } from '../permissions/checker.js'
-import { createPermissionManager, type PermissionManager } from '../permissions/manager.js'
-import type { RoleDirectory } from '../permissions/roles.js'
-import {
-  createRecordChecker,
-  createRecordManager,
-  type FullRecordChecker,
-  type FullRecordManager,
-} from '../records/index.js'
-import { declaredTables, declareTables } from '../rows/declarations.js'
-import type { SettingManager } from '../settings/manager.js'
-import type { SettingResolver } from '../settings/reader.js'
+import { createFeatureManager } from '../features/manager.js'
+import { createQuota } from '../features/quota/index.js'
+import { createMemberDirectory } from '../members/directory.js'
+import { createPermissionManager } from '../permissions/manager.js'
+import { createRecordManager } from '../records/index.js'
+import { createSettingManager } from '../settings/manager.js'
 import { type AuditLog, createAuditLog } from '../store/audit.js'
-import { backendOf, type Health, type Store } from '../store/store.js'
-import type { WriteOptions } from '../store/writer.js'
-import { createEditionDirectory, type EditionDirectory } from '../tenants/editions.js'
+import { backendOf, type Store } from '../store/store.js'
+import { createEditionDirectory } from '../tenants/editions.js'
+import { activeTenantChecker } from '../tenants/lookup.js'
 import { definedIn } from '../tenants/records.js'
-import type { FullTenantDirectory } from '../tenants/tenants.js'
-import { contextFor } from './context-for.js'
-import { eraseTenant } from './erase.js'
-import { exportTenant, type TenantEntry } from './export.js'
+import { createTenantDirectory } from '../tenants/tenants.js'
+import { type Checkers, checkersWithin } from './checkers.js'
 import type { TenantryOptions } from './options.js'
-
-/** Every part of one set-up. The parameters are the names of its permissions, toggles, quotas, actions and record types. */
-export interface Tenantry<
-  Permission extends string = string,
-  Toggle extends string = string,
-  Quota extends string = string,
-  Action extends string = string,
-  Type extends string = string,
-> extends Pick<Store, 'transaction' | 'close'> {
-  readonly store: Store
-  readonly permissions: PermissionChecker<Permission>
-  readonly settings: SettingResolver
-  readonly features: FeatureChecker<Toggle>
-  readonly blobs: MeteredBlobStore
-  readonly quotas: Readonly<Record<Quota, FullQuota>>
-  readonly records: FullRecordChecker<Action, Type>
-  readonly tenants: FullTenantDirectory
-  readonly editions: EditionDirectory
-  readonly members: MemberDirectory
-  readonly roleDirectory: RoleDirectory
-  readonly permissionManager: PermissionManager<Permission>
-  readonly settingManager: SettingManager
-  readonly featureManager: FullFeatureManager
-  readonly recordManager: FullRecordManager<Action, Type>
-  readonly audit: AuditLog
-  /** A context with the user's stored roles, for a job. An unknown or inactive tenant is refused. */
-  contextFor(caller: { readonly tenantId: TenantId; readonly userId?: string }): Promise<Context>
-  /** Asks the database. It resolves within the store's time-out, and never rejects. */
-  health(): Promise<Health>
-  /** All that is kept for the tenant, as JSON. Secrets are left out, and files are listed but not read. */
-  exportTenant(id: string): AsyncIterable<TenantEntry>
-  /** Removes the tenant, its files and its audit entries. It can be run again after a failure. */
-  eraseTenant(id: string, options?: Pick<WriteOptions, 'by'>): Promise<void>
-}
+import type { Parts, TenantryTransaction } from './types.js'
 
 export const createQuotas = (
   features: FeatureChecker,
   { store, quotas, now }: Pick<TenantryOptions, 'store' | 'quotas' | 'now'>,
-): Tenantry['quotas'] => {
+): Parts['quotas'] => {
   const entries = definedIn(quotas, 'quotas').map(([name, quota]) => {
     checkKeys(quota, ['limit', 'period', 'thresholds', 'now'], `The quota ${show(name)}`)
     return [name, createQuota({ ...quota, now: quota.now ?? now, features, store })] as const
@@ -83,42 +39,74 @@ const auditOnUse = (store: Store): AuditLog =>
     prune: async (...args) => createAuditLog({ store }).prune(...args),
   })
 
-/** The parts that `createTenantry` and the built-in modules each make in their own way. */
-type Checkers = Pick<
-  Tenantry,
-  'store' | 'tenants' | 'features' | 'permissions' | 'settings' | 'settingManager' | 'quotas' | 'blobs'
->
+const contextFor = async (
+  { tenants, roleDirectory }: Parts,
+  strict: boolean | undefined,
+  caller: Parameters<Parts['contextFor']>[0],
+): Promise<Context> => {
+  checkKeys(caller, ['tenantId', 'userId'], 'contextFor', 'invalid-context')
+  const { userId } = caller
+  const tenantId = checkTenantId(caller.tenantId, 'invalid-context')
+  await activeTenantChecker(tenants, 'contextFor')(tenantId)
+  if (userId === undefined) return createContext({ tenantId })
+  const roles = await roleDirectory.rolesOf({ tenantId, userId })
+  if (strict && roles.length === 0)
+    throw tenantryError('permission-denied', `The user ${show(userId)} is not a member of the tenant.`)
+  return contextWithRoles(createContext({ tenantId, principal: { userId } }), tenantId, roles, roleDirectory)
+}
 
-export const assemble = (
+export type PartOptions = Omit<TenantryOptions, 'store'>
+
+/** Adds the parts to `target`. Each is made when it is first used, since a transaction uses few. */
+export const addParts = <Target extends object>(
+  target: Target,
+  store: Store,
   checkers: Checkers,
-  {
-    editions,
-    records: types = [],
-    members: rules,
-    tables,
-    now,
-  }: Pick<TenantryOptions, 'editions' | 'records' | 'tables' | 'members' | 'now'>,
-): Tenantry => {
-  const { store, features, permissions } = checkers
-  const records = createRecordChecker({ store, types, permissions, features, now }) as FullRecordChecker
-  const members = createMemberDirectory({ ...rules, store, permissions, features, records })
-  const tenantry: Tenantry = Object.freeze<Tenantry>({
-    ...checkers,
-    ...{ [declaredTables]: declareTables(tables, types) },
-    records,
-    members,
-    roleDirectory: members.roleDirectory,
-    editions: createEditionDirectory({ store, editions, now }),
-    permissionManager: createPermissionManager({ permissions, store }),
-    featureManager: createFeatureManager({ features, store }),
-    recordManager: createRecordManager({ records, store }),
-    audit: auditOnUse(store),
-    contextFor: (caller) => contextFor(tenantry, caller),
-    transaction: (...args) => store.transaction(...args),
-    health: backendOf(store, 'createTenantry').health,
-    exportTenant: (id) => exportTenant(tenantry, id),
-    eraseTenant: (...args) => eraseTenant(tenantry, ...args),
-    close: () => store.close(),
-  })
-  return tenantry
+  options: PartOptions,
+): Target & Parts => {
+  const parts = target as Target & Parts
+  const { transaction } = backendOf(store, 'createTenantry')
+  const { editions, addOns, keys, now } = options
+
+  const makers: { readonly [Name in keyof Parts]: () => Parts[Name] } = {
+    store: () => store,
+    ...checkersWithin(checkers, store, transaction),
+    tenants: () => createTenantDirectory({ store, editions, addOns, now }),
+    editions: () => createEditionDirectory({ store, editions, now }),
+    quotas: () => createQuotas(parts.features, { ...options, store }),
+    members: () =>
+      createMemberDirectory({
+        ...options.members,
+        store,
+        permissions: checkers.permissions,
+        features: parts.features,
+        records: checkers.records,
+      }),
+    roleDirectory: () => parts.members.roleDirectory,
+    permissionManager: () => createPermissionManager({ permissions: parts.permissions, store }),
+    settingManager: () => createSettingManager({ settings: parts.settings, store, keys }),
+    featureManager: () => createFeatureManager({ features: parts.features, store }),
+    recordManager: () => createRecordManager({ records: checkers.records, store }),
+    audit: () => auditOnUse(store),
+    contextFor: () => (caller) => contextFor(parts, options.strict, caller),
+    transaction:
+      () =>
+      (work, ...rest) => {
+        const bound: Parameters<Store['transaction']>[0] = (open) => {
+          const within = backendOf(store, 'transaction').within(open).store
+          return work(
+            Object.freeze(
+              addParts(Object.create(open) as typeof open, within, checkers, options),
+            ) satisfies TenantryTransaction,
+          )
+        }
+        return store.transaction(typeof work === 'function' ? bound : work, ...rest) as Promise<never>
+      },
+  }
+
+  for (const [name, make] of Object.entries(makers)) {
+    let part: unknown
+    Object.defineProperty(parts, name, { enumerable: true, get: () => (part ??= make()) })
+  }
+  return parts
 }

@@ -5,18 +5,18 @@ import { createFeatureChecker, type ToggleNames } from '../features/checker.js'
 import type { FeatureDefinition } from '../features/definitions.js'
 import { featureResolvers } from '../features/resolvers.js'
 import { rollOutResolver } from '../features/roll-outs.js'
-import { createPermissionChecker } from '../permissions/checker.js'
+import { permissionCheckerOf } from '../permissions/checker.js'
 import type { PermissionGroup } from '../permissions/definitions.js'
 import { permissionResolvers } from '../permissions/resolvers.js'
 import type { RecordAction, RecordType } from '../records/index.js'
-import { createSettingManager } from '../settings/manager.js'
 import { createSettingResolver } from '../settings/reader.js'
 import { settingResolvers } from '../settings/resolvers.js'
 import { backendOf } from '../store/store.js'
 import { createTenantDirectory } from '../tenants/tenants.js'
+import { assemble } from './assemble.js'
 import { checkOptions, type PermissionNames, type TenantryOptions } from './options.js'
-import { assemble, createQuotas, type Tenantry } from './parts.js'
 import { changed } from './pipelines.js'
+import type { Tenantry } from './types.js'
 
 const setUp = (options: TenantryOptions): Tenantry => {
   checkOptions(options)
@@ -34,21 +34,23 @@ const setUp = (options: TenantryOptions): Tenantry => {
     addOns,
     tenants,
   })
-  const permissions = createPermissionChecker({
-    groups: options.permissions ?? [],
-    resolvers: changed(permissionResolvers({ store, roleDefaults: options.roles }), resolvers.permissions),
-    ...{ features, strategy, veto, onDecision },
-  })
+  const permissions = permissionCheckerOf(
+    {
+      groups: options.permissions ?? [],
+      resolvers: changed(permissionResolvers({ store, roleDefaults: options.roles }), resolvers.permissions),
+      ...{ features, strategy, veto, onDecision },
+    },
+    options,
+  )
   const settings = createSettingResolver({
     definitions: options.settings ?? [],
     resolvers: changed(settingResolvers({ store, configuration, keys }), resolvers.settings),
   })
-  const settingManager = createSettingManager({ settings, store, keys })
-  const quotas = createQuotas(features, options)
   const { links, ...containers } = options.blobs ?? {}
-  const blobs = createBlobStore({ resolvers: changed(blobResolvers(containers), resolvers.blobs), links, quotas, now })
+  const blobs = (quotas: Tenantry['quotas']): Tenantry['blobs'] =>
+    createBlobStore({ resolvers: changed(blobResolvers(containers), resolvers.blobs), links, quotas, now })
 
-  return assemble({ store, tenants, features, permissions, settings, settingManager, quotas, blobs }, options)
+  return assemble({ store, features, permissions, settings, blobs }, options)
 }
 
 /**

@@ -1,7 +1,7 @@
 import type { Awaitable } from '../core/awaitable.js'
 import type { TenantId } from '../core/ids.js'
 
-export type StoreArea = 'grants' | 'roles' | 'settings' | 'features' | 'tenants' | 'editions'
+export type StoreArea = 'grants' | 'roles' | 'settings' | 'features' | 'tenants' | 'editions' | 'createdRoles'
 
 /** The owner of one map from name to value. All four parts are compared exactly, and `key` may be empty. */
 export interface Holder {

@@ -2,9 +2,10 @@ import { show, tenantryError } from '../core/errors.js'
 import { checkTenantId, type TenantId } from '../core/ids.js'
 import { isValidDate } from '../core/kinds.js'
 import { checkDefinition, checkKeys } from '../core/options.js'
-import type { AuditActor, AuditRecord, Holder, StoreAudit } from './adapter.js'
+import type { AuditActor, AuditRecord, Holder } from './adapter.js'
 import { callAdapter } from './calls.js'
 import { checkPageSize, pageBytes } from './pages.js'
+import type { AuditQueries } from './storage.js'
 import { backendOf, type Store, type StoreBackend } from './store.js'
 
 export interface AuditEntry {
@@ -55,7 +56,7 @@ const entryOf = ({ at, oldValue, newValue, ...rest }: AuditRecord & { readonly i
   ...(newValue !== null && { newValue: parse(newValue) }),
 })
 
-const auditOf = ({ adapter: { audit } }: StoreBackend): StoreAudit => {
+const auditOf = ({ auditLog: audit }: Pick<StoreBackend, 'auditLog'>): AuditQueries => {
   checkDefinition(audit !== undefined, "createAuditLog needs an audit log, which this store's adapter does not have.")
   return audit
 }
@@ -65,7 +66,7 @@ const entriesOfUnknownSize = 25
 
 /** A page that ends early once it has `pageBytes` of values. `more` says whether older entries may follow. */
 export const auditPage = async (
-  backend: StoreBackend,
+  backend: Pick<StoreBackend, 'auditLog' | 'checkOpen' | 'formatVersion'>,
   { tenantId, before, limit }: AuditPage & { readonly tenantId?: TenantId },
 ): Promise<{ entries: AuditEntry[]; more: boolean }> => {
   if (before !== undefined && !Number.isSafeInteger(before)) {
@@ -113,16 +114,10 @@ export const createAuditLog = (options: { readonly store: Store }): AuditLog => 
       if (!isValidDate(before)) {
         throw tenantryError('invalid-value', `prune takes a valid Date, but got ${show(before)}.`)
       }
+      if (only !== undefined) checkKeys(only, ['tenantId'], 'The last argument of prune', 'invalid-value')
+      const tenantId = only && checkTenantId(only.tenantId)
       backend.checkOpen()
-      if (only === undefined) return callAdapter('prune', () => audit.prune(before.getTime()))
-
-      checkKeys(only, ['tenantId'], 'The last argument of prune', 'invalid-value')
-      const [tenantId, { pruneAuditOf }] = [checkTenantId(only.tenantId), backend]
-      checkDefinition(
-        pruneAuditOf !== undefined,
-        "A custom adapter cannot prune one tenant's entries. None was deleted.",
-      )
-      return pruneAuditOf(tenantId, before.getTime())
+      return backend.beforeClosing(async () => callAdapter('prune', () => audit.prune(before.getTime(), tenantId)))
     },
   })
 }

@@ -1,5 +1,3 @@
-import type { StoreAdapter } from './adapter.js'
-
 /** The size of every chunk of a blob but its last. It is part of the stored format. */
 export const chunkBytes = 256 * 1024
 
@@ -51,10 +49,4 @@ export interface BlobTables {
   renew(lease: Lease): Promise<void>
   /** It never fails, since a lease ends by itself in time. */
   release(lease: Lease): Promise<void>
-}
-
-export const blobTables: unique symbol = Symbol.for('tenantry.blobTables')
-
-export interface AdapterWithBlobs extends StoreAdapter {
-  readonly [blobTables]?: BlobTables
 }

@@ -42,8 +42,11 @@ export const createMemoryTables = (): MemoryTables => {
   }
 }
 
-/** Shows `base` with changes that reach it only on `commit`. */
-export const draftOf = (base: MemoryTables): MemoryTables & { commit(): void } => {
+/** Shows `base` with changes that reach it only on `commit`. It gives `onRollback` the way to undo each. */
+export const draftOf = (
+  base: MemoryTables,
+  onRollback: (undo: () => void) => void,
+): MemoryTables & { commit(): void } => {
   // A row whose value is `undefined` here is one that was deleted.
   const changed: Rows = new Map()
   const dropped = new Set<TenantId>()
@@ -52,7 +55,12 @@ export const draftOf = (base: MemoryTables): MemoryTables & { commit(): void } =
       const own = changed.get(tenantId)?.get(table)
       return own?.has(key) || dropped.has(tenantId) ? (own?.get(key) as Value) : base.get<Value>(table, tenantId, key)
     },
-    set: (table, tenantId, key, value) => void tableIn(changed, table, tenantId).set(key, value),
+    set: (table, tenantId, key, value) => {
+      const rows = tableIn(changed, table, tenantId)
+      const [had, before] = [rows.has(key), rows.get(key)]
+      onRollback(() => (had ? rows.set(key, before) : rows.delete(key)))
+      rows.set(key, value)
+    },
     entries: <Value>(table: string, tenantId: TenantId) => {
       const kept = dropped.has(tenantId) ? [] : base.entries(table, tenantId)
       const merged = new Map([...kept, ...(changed.get(tenantId)?.get(table) ?? [])])
@@ -60,6 +68,11 @@ export const draftOf = (base: MemoryTables): MemoryTables & { commit(): void } =
     },
     tenants: (table) => [...new Set([...base.tenants(table), ...tenantsIn(changed, table)])],
     drop: (tenantId) => {
+      const [tables, wasDropped] = [changed.get(tenantId), dropped.has(tenantId)]
+      onRollback(() => {
+        if (tables !== undefined) changed.set(tenantId, tables)
+        if (!wasDropped) dropped.delete(tenantId)
+      })
       changed.delete(tenantId)
       dropped.add(tenantId)
     },

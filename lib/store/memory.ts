@@ -1,17 +1,8 @@
 import { compareIds, type TenantId } from '../core/ids.js'
-import type {
-  AuditRecord,
-  CounterKey,
-  Holder,
-  HolderQuery,
-  StoreAdapter,
-  StoreChange,
-  StoreCounters,
-  StoreOperations,
-} from './adapter.js'
-import type { Engine, EngineTransaction, Source } from './engine.js'
+import type { AuditRecord, Holder, HolderQuery, StoreChange } from './adapter.js'
 import { createMemoryTables, draftOf, type MemoryTables } from './memory-tables.js'
 import { formatVersion } from './sql/schema.js'
+import type { AuditQueries, Queries, Storage, StorageTransaction } from './storage.js'
 import { type Store, storeOn } from './store.js'
 import { holderKey } from './values.js'
 import { createWriteLock, defaultTimeoutMs } from './write-lock.js'
@@ -32,20 +23,6 @@ const matches = ({ holder, values }: Held, { area, provider, holding, after }: O
   (provider === undefined || holder.provider === provider) &&
   (holding === undefined || values.has(holding)) &&
   (after === undefined || compareHolders(holder, after) > 0)
-
-const memoryCounters = (tables: MemoryTables): StoreCounters => {
-  const nameOf = ({ name, period }: CounterKey): string => JSON.stringify([name, period])
-  const read = (key: CounterKey): number => tables.get<number>('counters', key.tenantId, nameOf(key)) ?? 0
-  const set = (key: CounterKey, count: number): number => {
-    if (count !== read(key)) tables.set('counters', key.tenantId, nameOf(key), count)
-    return count
-  }
-  return {
-    read,
-    add: (key, amount, limit) => (read(key) + amount > limit ? null : set(key, read(key) + amount)),
-    subtract: (key, amount) => set(key, Math.max(0, read(key) - amount)),
-  }
-}
 
 const heldBy = (values: MemoryTables, holder: Holder): Held | undefined =>
   values.get('values', holder.tenantId, holderKey(holder))
@@ -75,106 +52,121 @@ const applyChanges = (values: MemoryTables, changes: readonly StoreChange[]): vo
   for (const copy of copies.values()) keep(values, copy)
 }
 
-/** `values` has the holders, and `others` the tables of the parts that keep their own, such as counters. */
-const operationsOn = (
-  values: MemoryTables,
-  others: MemoryTables,
-  append: (record: AuditRecord) => unknown,
-): StoreOperations => ({
-  read: (holders) => holders.map((holder) => new Map(heldBy(values, holder)?.values)),
-  write: ({ changes, audit, removedTenant }) => {
-    applyChanges(values, changes)
-    for (const record of audit) append(record)
-    if (removedTenant !== undefined) others.drop(removedTenant)
+type Entry = AuditRecord & { readonly id: number }
+
+/** The audit log is one table of the host's, in the order of its ids, so that it outlasts a tenant's rows. */
+const entriesIn = (log: MemoryTables, tenantId?: TenantId): Entry[] =>
+  log
+    .entries<Entry>('audit', null)
+    .flatMap(([, entry]) => (tenantId === undefined || entry.holder.tenantId === tenantId ? [entry] : []))
+
+const setEntry = (log: MemoryTables, id: number, entry?: Entry): void => log.set('audit', null, String(id), entry)
+
+const auditOn = (log: MemoryTables): AuditQueries => ({
+  list: ({ tenantId, before = Infinity, limit }) =>
+    entriesIn(log, tenantId)
+      .filter(({ id }) => id < before)
+      .slice(-limit)
+      .reverse(),
+  prune: (before, tenantId) => {
+    const old = entriesIn(log, tenantId).filter(({ at }) => at < before)
+    for (const { id } of old) setEntry(log, id)
+    return old.length
   },
-  list: (query) =>
-    (query.tenantId === undefined ? values.tenants('values') : [query.tenantId])
-      .flatMap((tenantId) => heldIn(values, tenantId).filter((held) => matches(held, query)))
-      .map((held) => held.holder)
-      .sort(compareHolders)
-      .slice(0, query.limit),
 })
 
-const sourceOn = (values: MemoryTables, others: MemoryTables): Omit<Source, 'read' | 'list'> => ({
-  memory: others,
-  memberships: (userId, after, limit) =>
-    values
-      .entries<Holder>(tenantsOfUser(userId), null)
-      .map(([, holder]) => holder)
-      .filter(({ tenantId }) => after === undefined || compareIds(tenantId ?? '', after ?? '') > 0)
-      .sort(compareHolders)
-      .slice(0, limit),
-  count: (query) => heldIn(values, query.tenantId).filter((held) => matches(held, query)).length,
-})
-
-const openMemory = (): { adapter: StoreAdapter; engine: Engine } => {
-  const [values, others] = [createMemoryTables(), createMemoryTables()]
-  const lock = createWriteLock(defaultTimeoutMs)
-  let log: (AuditRecord & { id: number })[] = []
-  let lastId = 0
-
-  const append = (record: AuditRecord): number => log.push({ ...record, id: ++lastId })
-  const isOf = ({ holder }: AuditRecord, tenantId: TenantId | undefined): boolean =>
-    tenantId === undefined || holder.tenantId === tenantId
-  const prune = (tenantId: TenantId | undefined, before: number): number => {
-    const count = log.length
-    log = log.filter((record) => record.at >= before || !isOf(record, tenantId))
-    return count - log.length
-  }
-
-  const eraseHistoryOf = (tenantId: string): void => {
-    const isOfRecord = ({ holder }: AuditRecord): boolean => holder.area === 'tenants' && holder.key === tenantId
-    const retirement = log.find((record) => isOfRecord(record) && record.name === 'retired')
-    log = log
-      .filter((record) => record === retirement || !(isOf(record, tenantId) || isOfRecord(record)))
-      .map((record) => (record.by?.tenantId === tenantId ? { ...record, by: { tenantId } } : record))
-  }
-
-  const onDrafts = async <A>(work: (transaction: EngineTransaction) => Promise<A>): Promise<A> => {
-    const [draftValues, draftOthers] = [draftOf(values), draftOf(others)]
-    const records: AuditRecord[] = []
-    const result = await work({
-      ...operationsOn(draftValues, draftOthers, (record) => records.push(record)),
-      ...sourceOn(draftValues, draftOthers),
-      lock: () => undefined,
-      clearTenant: (tenantId) => {
-        const holders = heldIn(draftValues, tenantId).map((held) => held.holder)
-        for (const holder of holders) keep(draftValues, { holder, values: new Map() })
-        return holders
-      },
-    })
-    draftValues.commit()
-    draftOthers.commit()
-    for (const record of records) append(record)
-    return result
-  }
-
-  const operations = operationsOn(values, others, append)
-  return {
-    adapter: {
-      ...operations,
-      counters: memoryCounters(others),
-      audit: {
-        list: ({ tenantId, before = Infinity, limit }) =>
-          log
-            .filter((record) => record.id < before && isOf(record, tenantId))
-            .slice(-limit)
-            .reverse(),
-        prune: (before) => prune(undefined, before),
-      },
-    },
-    engine: {
-      formatVersion,
-      committed: { read: operations.read, list: operations.list, ...sourceOn(values, others) },
-      write: (_locks, work) => lock('store', () => onDrafts(work)),
-      transaction: (work) => lock('application', () => onDrafts(work)),
-      pruneAuditOf: prune,
-      eraseHistoryOf,
-    },
+const eraseHistory = (log: MemoryTables, tenantId: string): void => {
+  const isOfRecord = ({ holder }: Entry): boolean => holder.area === 'tenants' && holder.key === tenantId
+  const retirement = entriesIn(log).find((entry) => isOfRecord(entry) && entry.name === 'retired')
+  for (const entry of entriesIn(log)) {
+    if (entry !== retirement && (entry.holder.tenantId === tenantId || isOfRecord(entry))) setEntry(log, entry.id)
+    else if (entry.by?.tenantId === tenantId) setEntry(log, entry.id, { ...entry, by: { tenantId } })
   }
 }
 
-export const memoryAdapter = (): StoreAdapter => openMemory().adapter
+/** `values` has the holders and the audit log, and `others` the tables of the parts that keep their own. */
+const queriesOn = (values: MemoryTables, others: MemoryTables): Queries => {
+  const matching = (query: Omit<HolderQuery, 'limit'>): Held[] =>
+    (query.tenantId === undefined ? values.tenants('values') : [query.tenantId]).flatMap((tenantId) =>
+      heldIn(values, tenantId).filter((held) => matches(held, query)),
+    )
+  return {
+    read: (holders) => holders.map((holder) => new Map(heldBy(values, holder)?.values)),
+    list: (query) =>
+      matching(query)
+        .map((held) => held.holder)
+        .sort(compareHolders)
+        .slice(0, query.limit),
+    memberships: (userId, after, limit) =>
+      values
+        .entries<Holder>(tenantsOfUser(userId), null)
+        .map(([, holder]) => holder)
+        .filter(({ tenantId }) => after === undefined || compareIds(tenantId ?? '', after ?? '') > 0)
+        .sort(compareHolders)
+        .slice(0, limit),
+    count: (group) => matching(group).length,
+    names: (group) => [...new Set(matching(group).flatMap((held) => [...held.values.keys()]))],
+    sizes: (holders) => holders.map((holder) => sizeOfValues(heldBy(values, holder)?.values)),
+    audit: auditOn(values),
+    memory: others,
+  }
+}
+
+const sizeOfValues = (values: Held['values'] = new Map()): number =>
+  [...values].reduce((bytes, [name, text]) => bytes + name.length + text.length, 0)
+
+export const memoryStorage = (): Storage => {
+  const [values, others] = [createMemoryTables(), createMemoryTables()]
+  const lock = createWriteLock(defaultTimeoutMs)
+  let lastId = 0
+
+  const onDrafts = async <A>(work: (transaction: StorageTransaction) => Promise<A>): Promise<A> => {
+    const undos: (() => void)[] = []
+    let savepoints = 0
+    const onRollback = (undo: () => void): void => void (savepoints > 0 && undos.push(undo))
+    const [draftValues, draftOthers] = [draftOf(values, onRollback), draftOf(others, onRollback)]
+
+    const result = await work({
+      ...queriesOn(draftValues, draftOthers),
+      write: ({ changes, audit }) => {
+        applyChanges(draftValues, changes)
+        for (const record of audit) setEntry(draftValues, ++lastId, { ...record, id: lastId })
+      },
+      lock: () => undefined,
+      removeTenant: (tenantId) => {
+        const holders = heldIn(draftValues, tenantId).map((held) => held.holder)
+        for (const holder of holders) keep(draftValues, { holder, values: new Map() })
+        draftOthers.drop(tenantId)
+        return holders
+      },
+      nested: async (inner) => {
+        const kept = undos.length
+        savepoints++
+        try {
+          return await inner()
+        } catch (error) {
+          for (const undo of undos.splice(kept).reverse()) undo()
+          throw error
+        } finally {
+          savepoints--
+        }
+      },
+      onRollback,
+    })
+    draftValues.commit()
+    draftOthers.commit()
+    return result
+  }
+
+  return {
+    formatVersion,
+    timeoutMs: defaultTimeoutMs,
+    committed: queriesOn(values, others),
+    write: (_locks, work) => lock('store', () => onDrafts(work)),
+    transaction: (work) => lock('application', () => onDrafts(work)),
+    eraseHistoryOf: (tenantId) => eraseHistory(values, tenantId),
+  }
+}
 
 /**
  * A store that lasts as long as the process, for tests and first steps.
@@ -182,7 +174,4 @@ export const memoryAdapter = (): StoreAdapter => openMemory().adapter
  * @example
  * const resolvers = permissionResolvers({ store: memoryStore() })
  */
-export const memoryStore = (): Store => {
-  const { adapter, engine } = openMemory()
-  return storeOn(adapter, engine, { maxStaleMs: Infinity })
-}
+export const memoryStore = (): Store => storeOn(memoryStorage(), { maxStaleMs: Infinity })

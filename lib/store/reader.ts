@@ -1,21 +1,22 @@
+import { type Awaitable, andThen } from '../core/awaitable.js'
 import type { TenantId } from '../core/ids.js'
 import { limits } from '../core/limits.js'
 import type { Holder, HolderQuery } from './adapter.js'
-import { callAdapter, readHolders } from './calls.js'
-import type { CountQuery, Source } from './engine.js'
+import { callAdapter } from './calls.js'
 import { pageBytes } from './pages.js'
-import { holderKey, isHolder, membershipHolder, parseValues, type Values } from './values.js'
+import type { HolderGroup, Queries } from './storage.js'
+import { parseValues, type Values } from './values.js'
 
 export interface HeldValues {
   readonly holder: Holder
   readonly values: Values
 }
 
-/** Reads straight from the database, past the cache. */
-export interface Reader {
+/** Reads straight from the database, past the cache: either committed data or what one transaction sees. */
+export interface Reader extends Pick<Queries, 'sql' | 'memory'> {
   read(holder: Holder): Promise<Values>
-  /** One query for all of them, whatever their size. */
-  readAll(holders: readonly Holder[]): Promise<Values[]>
+  /** One query for all of them, whatever their size. It stays in this tick when it can. */
+  readAll(holders: readonly Holder[]): Awaitable<readonly Values[]>
   /** Every matching holder, listed `pageSize` at a time. No value is read. */
   holders(query: Omit<HolderQuery, 'limit'>, pageSize?: number): AsyncIterable<Holder>
   /** The same with their values, of which only about `pageBytes` are loaded at a time. */
@@ -23,78 +24,62 @@ export interface Reader {
   /** A user's roles in each tenant that sorts after `after`. The host sorts first, and `null` leaves it out. */
   memberships(userId: string, after?: TenantId, pageSize?: number): AsyncIterable<HeldValues>
   /** How many holders match. No value is read. */
-  count(query: CountQuery): Promise<number>
+  count(group: HolderGroup): Promise<number>
+  /** Each name that some holder of the group has, once, in any order. */
+  names(group: HolderGroup): Promise<readonly string[]>
+  readonly auditLog?: Queries['audit']
 }
 
-/** A scan decides what is deleted, so an adapter that ignores part of the query must not be believed. */
-const checkPage = (page: readonly Holder[], query: Omit<HolderQuery, 'limit'>, after?: Holder): readonly Holder[] => {
-  const previous = after && holderKey(after)
-  const fits = (holder: Holder): boolean =>
-    isHolder(holder) &&
-    holderKey(holder) !== previous &&
-    (['area', 'tenantId', 'provider'] as const).every(
-      (part) => query[part] === undefined || query[part] === holder[part],
-    )
-  if (Array.isArray(page) && page.every(fits)) return page
-  throw new Error("the adapter's list must return only holders that match the query and sort after its after.")
-}
+type NextPage = (last: Holder | undefined, limit: number) => Awaitable<readonly Holder[]>
 
-/** A source that cannot tell sizes is read this many holders at a time. */
-const holdersOfUnknownSize = 16
+/** `checkOpen` throws once the store is closed, or the transaction has ended. */
+export const createReader = (queries: Queries, checkOpen: () => void = () => undefined): Reader => {
+  const call = <A>(operation: string, query: () => Awaitable<A>): Awaitable<A> =>
+    callAdapter(operation, () => (checkOpen(), query()))
 
-/** Splits holders into runs whose values fit a page. A holder that is larger stands alone. */
-const inRuns = async (source: Source, holders: readonly Holder[]): Promise<Holder[][]> => {
-  const sizes = holders.length > 1 && source.sizes ? await callAdapter('list', () => source.sizes?.(holders)) : []
-  const runs: Holder[][] = []
-  let room = 0
-  for (const [at, holder] of holders.entries()) {
-    const size = sizes?.[at] ?? pageBytes / holdersOfUnknownSize
-    if (runs.length === 0 || size > room) {
-      runs.push([])
-      room = pageBytes
-    }
-    runs.at(-1)?.push(holder)
-    room -= size
-  }
-  return runs
-}
+  const readAll: Reader['readAll'] = (holders) =>
+    holders.length === 0
+      ? []
+      : andThen(
+          call('read', () => queries.read(holders)),
+          (maps) => maps.map(parseValues),
+        )
 
-export const createReader = (source: Source): Reader => {
-  const readAll: Reader['readAll'] = async (holders) =>
-    holders.length === 0 ? [] : (await readHolders(source, holders)).map(parseValues)
-
-  async function* pages(query: Omit<HolderQuery, 'limit'>, limit: number = limits.pageSize) {
-    let after = query.after
-    do {
-      const page = await callAdapter('list', async () =>
-        checkPage(await source.list({ ...query, after, limit }), query, after),
-      )
-      yield page
-      after = page.length < limit ? undefined : page.at(-1)
-    } while (after !== undefined)
-  }
-
-  async function* membershipPages(userId: string, after: TenantId | undefined, limit: number = limits.pageSize) {
-    const { memberships } = source
-    if (memberships === undefined) {
-      const start = after === undefined ? undefined : membershipHolder(after, userId)
-      for await (const page of pages({ area: 'roles', provider: 'U', after: start })) {
-        yield page.filter(({ key }) => key === userId)
-      }
-      return
-    }
-    for (let last = after; ;) {
-      const page = await callAdapter('list', () => memberships(userId, last, limit))
+  async function* pages(next: NextPage, limit: number = limits.pageSize): AsyncIterable<readonly Holder[]> {
+    for (let last: Holder | undefined; ;) {
+      const page = await call('list', () => next(last, limit))
       yield page
       if (page.length < limit) return
-      last = page.at(-1)?.tenantId
+      last = page.at(-1)
     }
   }
 
-  async function* withValues(listed: AsyncIterable<readonly Holder[]>) {
+  const listing =
+    (query: Omit<HolderQuery, 'limit'>): NextPage =>
+    (last, limit) =>
+      queries.list({ ...query, after: last ?? query.after, limit })
+
+  /** Splits holders into runs whose values fit a page. A holder that is larger stands alone. */
+  const inRuns = async (holders: readonly Holder[]): Promise<Holder[][]> => {
+    const sizes = holders.length > 1 ? await call('list', () => queries.sizes(holders)) : []
+    const runs: Holder[][] = []
+    let room = 0
+    for (const [at, holder] of holders.entries()) {
+      const size = sizes[at] ?? 0
+      if (runs.length === 0 || size > room) {
+        runs.push([])
+        room = pageBytes
+      }
+      runs.at(-1)?.push(holder)
+      room -= size
+    }
+    return runs
+  }
+
+  async function* withValues(listed: AsyncIterable<readonly Holder[]>): AsyncIterable<HeldValues> {
     for await (const page of listed) {
-      for (const holders of await inRuns(source, page)) {
-        for (const [at, stored] of (await readHolders(source, holders)).entries()) {
+      for (const holders of await inRuns(page)) {
+        for (const [at, stored] of (await call('read', () => queries.read(holders))).entries()) {
           if (stored.size > 0) yield { holder: holders[at] as Holder, values: parseValues(stored) }
         }
       }
@@ -105,16 +90,15 @@ export const createReader = (source: Source): Reader => {
     read: async (holder) => (await readAll([holder]))[0] as Values,
     readAll,
     async *holders(query, pageSize) {
-      for await (const page of pages(query, pageSize)) yield* page
+      for await (const page of pages(listing(query), pageSize)) yield* page
     },
-    scan: (query, pageSize) => withValues(pages(query, pageSize)),
-    memberships: (userId, after, pageSize) => withValues(membershipPages(userId, after, pageSize)),
-    count: async (query) => {
-      const { count } = source
-      if (count !== undefined) return callAdapter('list', () => count(query))
-      let counted = 0
-      for await (const page of pages(query)) counted += page.length
-      return counted
-    },
+    scan: (query, pageSize) => withValues(pages(listing(query), pageSize)),
+    memberships: (userId, after, pageSize) =>
+      withValues(pages((last, limit) => queries.memberships(userId, last ? last.tenantId : after, limit), pageSize)),
+    count: async (group) => call('list', () => queries.count(group)),
+    names: async (group) => call('list', () => queries.names(group)),
+    auditLog: queries.audit,
+    sql: queries.sql,
+    memory: queries.memory,
   }
 }

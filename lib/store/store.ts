@@ -1,19 +1,19 @@
-import { andThen, type Awaitable, isPromised } from '../core/awaitable.js'
+import { type Awaitable, isPromised } from '../core/awaitable.js'
+import type { Context } from '../core/context.js'
 import { show, tenantryError } from '../core/errors.js'
-import type { TenantId } from '../core/ids.js'
-import { checkDefinition, checkKeys, isRecord } from '../core/options.js'
-import type { StoreAdapter } from './adapter.js'
-import { type Cache, type CacheOptions, checkCacheOptions, createCache } from './cache/cache.js'
-import { callAdapter, readHolders } from './calls.js'
-import { customEngine, type Engine, type Source } from './engine.js'
-import { checkHealth, type Health } from './health.js'
-import type { Reader } from './reader.js'
-import { type View, viewOf } from './scope.js'
-import { joinTransaction, runTransaction, type Transaction } from './transaction.js'
-import { parseValues } from './values.js'
+import { checkDefinition, isRecord } from '../core/options.js'
+import type { Named } from '../core/pipeline.js'
+import { type Cache, type CachedTable, type CacheOptions, checkCacheOptions, createCache } from './cache/cache.js'
 import { watchChanges } from './cache/watcher.js'
-import { defaultTimeoutMs } from './write-lock.js'
-import { createTransact, type Transact, type Writer, writerOn } from './writer.js'
+import { callAdapter, withinTime } from './calls.js'
+import type { Command } from './command.js'
+import { createEffects } from './effects.js'
+import { createReader, type Reader } from './reader.js'
+import { type Authority, type CommandOptions, createRunner } from './runner.js'
+import type { Storage } from './storage.js'
+import { joinTransaction, runTransaction, type Transaction, type Work } from './transaction.js'
+import { tenantRecordHolder } from './values.js'
+import { checkWriteOptions } from './write-options.js'
 
 // A registered symbol, so that a plug-in's own copy of the package can use the application's store. Its name is part
 // of the released types.
@@ -36,31 +36,47 @@ export interface Store {
   close(): Promise<void>
 }
 
-export type { Health }
+export interface Health {
+  readonly ok: boolean
+  /** What went wrong, when the database did not answer. */
+  readonly cause?: unknown
+}
 
-/** A store as the rest of the package sees it. */
-export interface StoreBackend extends Reader {
-  readonly cachedTable: Cache['cachedTable']
-  readonly versions: Cache['versions']
-  readonly cache: Cache
-  readonly write: Writer
-  readonly transact: Transact
-  /** Refuses once the store is closed. Otherwise closing waits for `work`, whose own `transact` serves until it ends. */
-  readonly beforeClosing: <A>(work: (transact: Transact) => Promise<A>) => Promise<A>
-  /** Reads with no locks and past the cache: committed data, or what `transaction` sees. */
-  readonly view: (transaction?: Transaction) => View
+/** What one set-up demands of all its parts. A store has none until `createTenantry` or a factory gives it one. */
+export interface Policy {
+  /** Judges writes with `as`. */
+  readonly authority?: Authority
+  readonly strict?: boolean
+  /** The option `veto`. Under `strict` it is asked about record actions too. */
+  veto?(question: { readonly context: Context; readonly permission: Named; readonly resource?: unknown }): unknown
+}
+
+export type Run = <A>(command: Command<A>, options?: CommandOptions) => Promise<A>
+
+/**
+ * A store as the rest of the package sees it. One that is bound to a transaction reads and writes there alone, so a part
+ * that is made on it is bound too.
+ */
+export interface StoreBackend extends Reader, Pick<Cache, 'cachedTable' | 'versions' | 'followEdition'> {
+  readonly storage: Storage
+  readonly policy: Policy
+  /** The transaction that it is bound to. */
+  readonly transaction: Transaction | undefined
+  readonly run: Run
+  /** The same store, bound to `transaction`. Without one, it is this very backend. */
+  readonly within: (transaction?: Transaction) => StoreBackend
+  /** The same store, bound to no transaction. */
+  readonly unbound: () => StoreBackend
+  readonly withPolicy: (policy: Policy) => StoreBackend
+  /** The public face of this backend, with its policy and its transaction. */
+  readonly store: Store
+  /** Refuses once the store is closed. Otherwise closing waits for `work`, whose own `run` serves until it ends. */
+  readonly beforeClosing: <A>(work: (run: Run) => Promise<A>) => Promise<A>
   /** The version of the stored format when the store was opened, or `undefined` for a custom adapter. */
   readonly formatVersion: number | undefined
   /** Throws unless the store has that version of the format. `what` is the subject of the message. */
   readonly requireFormat: (version: number, what: string) => void
-  /** Asks the database. It never rejects. */
-  readonly health: () => Promise<Health>
-  /** A custom adapter has neither of these two. */
-  readonly pruneAuditOf?: (tenantId: TenantId, before: number) => Promise<number>
-  readonly eraseHistoryOf?: (tenantId: string) => Promise<void>
-  /** For its optional parts. Call them through `callAdapter`. */
-  readonly adapter: StoreAdapter
-  /** Throws once the store is closed. */
+  /** Throws once the store is closed, or the transaction has ended. */
   readonly checkOpen: () => void
 }
 
@@ -75,30 +91,6 @@ export const backendOf = (store: Store | undefined, user: string): StoreBackend 
   return store[port] as StoreBackend
 }
 
-const checkFunctions = (
-  part: unknown,
-  what: string,
-  required: readonly string[],
-  optional: readonly string[] = [],
-): void => {
-  checkDefinition(!isPromised(part), `${what} is a promise: await it first.`)
-  for (const name of [...required, ...optional]) {
-    const member = isRecord(part) ? part[name] : undefined
-    const absent = member === undefined && optional.includes(name)
-    checkDefinition(absent || typeof member === 'function', `${what} needs ${name} to be a function.`)
-  }
-}
-
-const checkAdapter = (adapter: StoreAdapter): void => {
-  checkFunctions(adapter, 'A store adapter', ['read', 'write', 'list'], ['transaction', 'close'])
-  const { counters, audit, changes } = adapter
-  if (counters !== undefined) checkFunctions(counters, "A store adapter's counters", ['read', 'add', 'subtract'])
-  if (audit !== undefined) checkFunctions(audit, "A store adapter's audit", ['list', 'prune'])
-  if (changes === undefined) return
-  checkFunctions(changes, "A store adapter's changes", ['poll'], ['listen'])
-  checkDefinition(changes.pollMs > 0, `A store adapter's changes need a positive pollMs, not ${show(changes.pollMs)}.`)
-}
-
 const checkFormat = (found: number | undefined, version: number, what: string): void => {
   checkDefinition(
     found !== undefined,
@@ -111,86 +103,113 @@ const checkFormat = (found: number | undefined, version: number, what: string): 
   )
 }
 
-export const storeOn = (adapter: StoreAdapter, engine: Engine, options?: CacheOptions): Store => {
+/** Reads as a check would, past the cache. It never rejects. */
+export const checkHealth = ({ read, storage }: StoreBackend): Promise<Health> => {
+  const answer = read(tenantRecordHolder('health'))
+  const late = (): Error => tenantryError('store-unavailable', `The store did not answer in ${storage.timeoutMs} ms.`)
+  // A custom adapter may have no time-out of its own.
+  return (storage.formatVersion === undefined ? withinTime(storage.timeoutMs, answer, late) : answer).then(
+    () => ({ ok: true }),
+    (cause: unknown) => ({ ok: false, cause }),
+  )
+}
+
+/** Stands in for the cache inside a transaction, whose reads must neither come from it nor fill it. */
+const uncachedTables =
+  ({ read, readAll }: Reader): Cache['cachedTable'] =>
+  (area, provider): CachedTable => ({
+    read: (tenantId, key) => read({ area, tenantId, provider, key }),
+    readAll: (tenantId, keys) => readAll(keys.map((key) => ({ area, tenantId, provider, key }))),
+    cached: () => undefined,
+  })
+
+const closeInTransaction = 'close waits for open transactions, so it cannot be awaited inside one.'
+
+export const storeOn = (storage: Storage, options?: CacheOptions): Store => {
   const cacheOptions = checkCacheOptions(options)
 
   let closing: Promise<void> | undefined
   const checkOpen = (): void => {
     if (closing !== undefined) throw tenantryError('store-unavailable', 'The store is closed.')
   }
-  const source: Source = {
-    ...engine.committed,
-    read: (holders) => (checkOpen(), engine.committed.read(holders)),
-    list: (query) => (checkOpen(), engine.committed.list(query)),
-  }
-  const committed = viewOf(source)
+  const committed = createReader(storage.committed, checkOpen)
+  const cache = createCache(committed.readAll, cacheOptions)
+  const stopWatching = storage.changes && watchChanges(storage.changes, cache, cacheOptions.maxStaleMs)
+  const runner = createRunner(storage, cache)
 
-  const cache = createCache(
-    (holders) => andThen(readHolders(source, holders), (maps) => maps.map(parseValues)),
-    cacheOptions,
-  )
-  const stopWatching = adapter.changes && watchChanges(adapter.changes, cache, cacheOptions.maxStaleMs)
-
-  const writes = new Set<Promise<unknown>>()
-  const beforeClosing = async <A>(start: () => Promise<A>): Promise<A> => {
+  const [writes, transactions] = [new Set<Promise<unknown>>(), new Set<Promise<unknown>>()]
+  const beforeClosing = async <A>(start: () => Promise<A>, running = writes): Promise<A> => {
     checkOpen()
-    const write = start()
-    writes.add(write)
-    return write.finally(() => writes.delete(write))
+    const work = start()
+    running.add(work)
+    return work.finally(() => running.delete(work))
   }
 
-  const run = createTransact(engine, () => backend)
-  // Closing waits for an open transaction, so the writes that are part of it go on.
-  const transact: Transact = (locks, work, options) =>
-    options?.transaction === undefined ? beforeClosing(() => run(locks, work, options)) : run(locks, work, options)
-
-  const close = async (): Promise<void> => {
+  const letGo = async (): Promise<void> => {
     cache.invalidate('everything')
-    await Promise.allSettled([...writes, stopWatching?.()])
-    await callAdapter('close', () => adapter.close?.())
+    await Promise.allSettled([...writes, ...transactions, stopWatching?.()])
+    await callAdapter('close', () => storage.close?.())
   }
 
-  const { pruneAuditOf, eraseHistoryOf } = engine
-  const pruning = <A>(call: () => Awaitable<A>): Promise<A> => beforeClosing(async () => callAdapter('prune', call))
-
-  const backend: StoreBackend = {
-    ...committed.reader,
-    cachedTable: cache.cachedTable,
-    versions: cache.versions,
-    cache,
-    write: writerOn(transact),
-    transact,
-    beforeClosing: (work) => beforeClosing(() => work(run)),
-    view: (transaction) => (transaction === undefined ? committed : joinTransaction(transaction, engine).view),
-    formatVersion: engine.formatVersion,
-    requireFormat: (version, what) => checkFormat(engine.formatVersion, version, what),
-    // A custom adapter may have no time-out of its own.
-    health: () => checkHealth(committed.reader, engine.formatVersion === undefined ? defaultTimeoutMs : undefined),
-    pruneAuditOf: pruneAuditOf && ((id, before) => pruning(() => pruneAuditOf(id, before))),
-    eraseHistoryOf: eraseHistoryOf && ((id) => pruning(() => eraseHistoryOf(id))),
-    adapter,
-    checkOpen,
+  // Nothing tells a call from inside a transaction from any other, so the wait has a limit. The store still closes later.
+  const close = async (): Promise<void> => {
+    closing ??= letGo()
+    const waitMs = 2 * storage.timeoutMs
+    const stillOpen = (): Error => {
+      closing?.catch(() => undefined)
+      return tenantryError('store-unavailable', `A transaction is still open after ${waitMs} ms. ${closeInTransaction}`)
+    }
+    if (transactions.size > 0) await withinTime(waitMs, Promise.allSettled(transactions), stillOpen)
+    await closing
   }
 
-  return Object.freeze<Store>({
-    [port]: backend,
-    transaction: (work, ...rest) =>
-      beforeClosing(() => {
-        if (typeof work === 'function' && rest.length === 0) return runTransaction(engine, cache, work)
+  const backendFor = (policy: Policy, transaction?: Transaction): StoreBackend => {
+    const joined = transaction === undefined ? undefined : joinTransaction(transaction, storage)
+
+    const runNow: Run = async (command, given = {}) => {
+      checkWriteOptions(given)
+      const into = given.transaction === undefined ? joined : joinTransaction(given.transaction, storage)
+      return runner(command, { authority: policy.authority, ...given }, into)
+    }
+
+    const begin = async <A>(work: Work<A>, ...rest: unknown[]): Promise<A> => {
+      if (typeof work !== 'function' || rest.length > 0) {
         throw tenantryError('invalid-value', 'transaction takes one argument, which is a function.')
-      }),
-    close: () => (closing ??= close()),
-  })
-}
+      }
+      return (
+        joined?.nested(work) ?? beforeClosing(() => runTransaction(storage, createEffects(cache), work), transactions)
+      )
+    }
 
-/**
- * Makes a store, with the cache, over any database.
- *
- * @example
- * const store = createStore({ read, write, list }, { cache: { maxStaleMs: 1000 } })
- */
-export const createStore = (adapter: StoreAdapter, options: { readonly cache?: CacheOptions } = {}): Store => {
-  checkAdapter(adapter)
-  checkKeys(options, ['cache'], 'createStore')
-  return storeOn(adapter, customEngine(adapter), options.cache)
+    const backend: StoreBackend = {
+      ...(joined?.reader ?? committed),
+      cachedTable: joined ? uncachedTables(joined.reader) : cache.cachedTable,
+      versions: cache.versions,
+      followEdition: cache.followEdition,
+      storage,
+      policy,
+      transaction,
+      // Closing waits for an open transaction, so the writes that are part of it go on.
+      run: (command, given) =>
+        joined || given?.transaction ? runNow(command, given) : beforeClosing(() => runNow(command, given)),
+      within: (other) => (other === undefined ? backend : backendFor(policy, other)),
+      unbound: () => (joined ? backendFor(policy) : backend),
+      withPolicy: (added) => backendFor({ ...policy, ...added }, transaction),
+      get store() {
+        return store
+      },
+      beforeClosing: (work) => (joined ? work(runNow) : beforeClosing(() => work(runNow))),
+      formatVersion: storage.formatVersion,
+      requireFormat: (version, what) => checkFormat(storage.formatVersion, version, what),
+      checkOpen: joined?.checkOpen ?? checkOpen,
+    }
+    const store = Object.freeze<Store>({
+      [port]: backend,
+      transaction: begin,
+      close: joined ? () => Promise.reject(tenantryError('invalid-value', closeInTransaction)) : close,
+    })
+    return backend
+  }
+
+  return backendFor({}).store
 }

@@ -1,11 +1,10 @@
 import type { Awaitable } from '../core/awaitable.js'
 import { messageOf, show, tenantryError } from '../core/errors.js'
 import { checkDefinition, isRecord } from '../core/options.js'
-import type { AuditActor } from './adapter.js'
-import type { Cache } from './cache/cache.js'
-import { callAdapter } from './calls.js'
-import type { DriverAccess, Engine, EngineTransaction, Locks } from './engine.js'
-import { createEffects, createScope, type Effects, settle, type View, viewOf, type WriteScope } from './scope.js'
+import { callAdapter, withinTime } from './calls.js'
+import type { Effects } from './effects.js'
+import { createReader, type Reader } from './reader.js'
+import type { DriverAccess, Locks, Storage, StorageTransaction } from './storage.js'
 
 /** What `store.transaction` gives its work. Pass it to each write as `{ transaction }`. */
 export interface Transaction {
@@ -15,12 +14,15 @@ export interface Transaction {
   readonly connection: unknown
 }
 
-/** A transaction of the application's, as the store's parts see it. */
-interface OpenTransaction {
-  readonly engine: Engine
-  readonly view: View
+export type Work<A> = (transaction: Transaction) => Awaitable<A>
+
+/** A transaction of the application's, or a savepoint in one, as the store sees it. */
+export interface OpenTransaction {
+  readonly storage: Storage
+  readonly reader: Reader
   checkOpen(): void
-  write<A>(locks: Locks, by: AuditActor | null, work: (scope: WriteScope) => Promise<A>): Promise<A>
+  write<A>(locks: Locks, step: (transaction: StorageTransaction, effects: Effects) => Promise<A>): Promise<A>
+  nested<A>(work: Work<A>): Promise<A>
 }
 
 // A registered symbol, so that a plug-in's own copy of the package can join the application's transaction.
@@ -34,18 +36,18 @@ export const rolledBack = (cause: unknown): Error =>
     cause,
   })
 
-export const joinTransaction = (transaction: unknown, engine: Engine): OpenTransaction => {
+export const joinTransaction = (transaction: unknown, storage: Storage): OpenTransaction => {
   if (!isRecord(transaction) || !(internals in transaction)) {
     throw tenantryError('invalid-value', `transaction must come from store.transaction, but is ${show(transaction)}.`)
   }
   const open = transaction[internals] as OpenTransaction
-  if (open.engine !== engine) throw tenantryError('invalid-value', 'The transaction belongs to another store.')
+  if (open.storage !== storage) throw tenantryError('invalid-value', 'The transaction belongs to another store.')
   open.checkOpen()
   return open
 }
 
 /** The same transaction, which calls `changing` before each change. */
-const observing = (transaction: EngineTransaction, changing: () => void): EngineTransaction => {
+const observing = (transaction: StorageTransaction, changing: () => void): StorageTransaction => {
   const { sql, memory, write } = transaction
   const observed =
     <Args extends unknown[], Result>(change: (...args: Args) => Result) =>
@@ -62,94 +64,117 @@ const observing = (transaction: EngineTransaction, changing: () => void): Engine
 }
 
 /** Gives `work` its transaction, and rejects unless that may be committed. */
-const perform = async <A>(
-  engine: Engine,
-  inner: EngineTransaction,
-  effects: Effects,
-  work: (transaction: Transaction) => Awaitable<A>,
-): Promise<A> => {
-  let queue: Promise<unknown> = Promise.resolve()
-  let ended = false
+const perform = async <A>(storage: Storage, inner: StorageTransaction, effects: Effects, work: Work<A>): Promise<A> => {
+  let steps: Promise<unknown> = Promise.resolve()
   let failure: Error | undefined
 
-  const checkOpen = (): void => {
-    if (ended) throw transactionEnded()
-  }
-
   // Locks do not keep the steps of one transaction apart, so two that were started together could both take a last seat.
-  const inTurn = async <B>(step: () => Promise<B>): Promise<B> => {
-    checkOpen()
-    const turn = queue.then(() => (failure === undefined ? step() : Promise.reject(failure)))
-    queue = turn.catch(() => undefined)
+  const inTurn = <B>(step: () => Promise<B>): Promise<B> => {
+    const turn = steps.then(() => (failure === undefined ? step() : Promise.reject(failure)))
+    steps = turn.catch(() => undefined)
     return turn
   }
 
-  const write: OpenTransaction['write'] = (locks, by, step) =>
+  const write: OpenTransaction['write'] = (locks, step) =>
     inTurn(async () => {
       let changed = false
       const observed = observing(inner, () => (changed = true))
       try {
         return await callAdapter('write', async () => {
           await inner.lock(locks)
-          return step(createScope(observed, effects, by))
+          return step(observed, effects)
         })
       } catch (error) {
         // Half a write must not be committed, even if the application catches its error.
         if (changed) failure = rolledBack(error)
+        if (changed) inner.onRollback(() => (failure = undefined))
         throw error
       }
     })
 
-  const driver = (): DriverAccess => {
-    checkOpen()
-    checkDefinition(inner.driver !== undefined, 'A transaction of the memory store has no query and no connection.')
-    return inner.driver
-  }
+  const siblingStuck = (): Error =>
+    tenantryError(
+      'invalid-value',
+      `A nested transaction waited ${storage.timeoutMs} ms for another to end. Inside one, nest with the transaction that it was given.`,
+    )
 
-  const query = async <Row>(text: string, values: readonly unknown[] = []): Promise<Row[]> => {
-    if (typeof text !== 'string' || !Array.isArray(values)) {
-      throw tenantryError('invalid-value', 'query takes the text of a statement, and an array of values.')
+  /** Runs the work of the transaction or of one savepoint, and waits for every step that it began. */
+  const level = async <B>(own: Work<B>): Promise<B> => {
+    let savepoints: Promise<unknown> = Promise.resolve()
+    let ended = false
+
+    const checkOpen = (): void => {
+      if (ended) throw transactionEnded()
     }
-    const access = driver()
-    return inTurn(() => access.query(text, values) as Promise<Row[]>)
+
+    // Savepoints form a stack, so those of one level take turns, and none begins in the middle of a write.
+    const nested: OpenTransaction['nested'] = async (next) => {
+      checkOpen()
+      const earlier = savepoints
+      const turn = withinTime(storage.timeoutMs, earlier, siblingStuck)
+        .then(() => inTurn(async () => [inner.nested(() => level(next))] as const))
+        .then(([running]) => running)
+      savepoints = Promise.allSettled([earlier, turn])
+      return turn
+    }
+
+    const driver = (): DriverAccess => {
+      checkOpen()
+      checkDefinition(inner.driver !== undefined, 'A transaction of the memory store has no query and no connection.')
+      return inner.driver
+    }
+
+    const query = async <Row>(text: string, values: readonly unknown[] = []): Promise<Row[]> => {
+      if (typeof text !== 'string' || !Array.isArray(values)) {
+        throw tenantryError('invalid-value', 'query takes the text of a statement, and an array of values.')
+      }
+      const access = driver()
+      // It is sent after a failed write too, since it may be the rollback to a savepoint that mends the transaction.
+      const turn = steps.then(() => access.query(text, values) as Promise<Row[]>)
+      steps = turn.catch(() => undefined)
+      return turn
+    }
+
+    const open: OpenTransaction = {
+      storage,
+      reader: createReader(inner, checkOpen),
+      checkOpen,
+      write: async (locks, step) => (checkOpen(), write(locks, step)),
+      nested,
+    }
+    // Neither is enumerable, so that logging a transaction shows no connection and throws nothing.
+    const transaction = Object.defineProperties({ query } as Transaction, {
+      connection: { get: () => driver().connection() },
+      [internals]: { value: open },
+    })
+
+    let result: B
+    try {
+      result = await own(Object.freeze(transaction))
+    } finally {
+      ended = true
+      await savepoints
+      await steps
+    }
+    if (failure !== undefined) throw failure
+    return result
   }
 
-  // Neither is enumerable, so that logging a transaction shows no connection and throws nothing.
-  const transaction = Object.defineProperties({ query } as Transaction, {
-    connection: { get: () => driver().connection() },
-    [internals]: { value: { engine, view: viewOf(inner), checkOpen, write } satisfies OpenTransaction },
-  })
-
-  let result: A
-  try {
-    result = await work(Object.freeze(transaction))
-  } finally {
-    ended = true
-    await queue
-  }
-  if (failure !== undefined) throw failure
+  const result = await level(work)
+  await effects.beforeCommit()
   return result
 }
 
-export const runTransaction = async <A>(
-  engine: Engine,
-  cache: Cache,
-  work: (transaction: Transaction) => Awaitable<A>,
-): Promise<A> => {
-  const effects = createEffects()
+export const runTransaction = async <A>(storage: Storage, effects: Effects, work: Work<A>): Promise<A> => {
   // The error of `work` is the application's own, and must not be reported as a failure of the store.
   let rejection: { readonly error: unknown } | undefined
-  const performing = (inner: EngineTransaction): Promise<A> =>
-    perform(engine, inner, effects, work).catch((error: unknown) => {
+  const performing = (inner: StorageTransaction): Promise<A> =>
+    perform(storage, inner, effects, work).catch((error: unknown) => {
       rejection = { error }
       throw error
     })
   try {
-    return await settle(
-      callAdapter('transaction', () => engine.transaction(performing)),
-      effects,
-      cache,
-    )
+    return await effects.settle(callAdapter('transaction', () => storage.transaction(performing)))
   } catch (error) {
     throw rejection === undefined ? error : rejection.error
   }

@@ -1,5 +1,6 @@
+import { createHash } from 'node:crypto'
 import { show, tenantryError } from '../core/errors.js'
-import type { TenantId } from '../core/ids.js'
+import { compareIds, type TenantId } from '../core/ids.js'
 import { isRecord } from '../core/options.js'
 import type { Holder, StoredValues } from './adapter.js'
 
@@ -52,3 +53,14 @@ export const membershipHolder = (tenantId: TenantId, userId: string): Holder => 
 
 /** The record of a tenant belongs to the host. Once the tenant is removed, it holds the name `retired` alone. */
 export const tenantRecordHolder = (id: string): Holder => ({ area: 'tenants', tenantId: null, provider: 'T', key: id })
+
+export const tenantRemoved = (id: string): Error =>
+  tenantryError('tenant-not-found', `The tenant ${show(id)} was removed, so nothing is stored for it.`)
+
+/** The version of any state, for `ifMatch`. It has the form of an `ETag`. */
+export const versionOf = (state: unknown): string =>
+  `"${createHash('sha256').update(JSON.stringify(state)).digest('base64url').slice(0, 22)}"`
+
+/** Only names that the caller is shown count, or the version would give away the others' values to a guess. */
+export const versionOfValues = (values: Values, isShown: (name: string) => boolean = () => true): string =>
+  versionOf([...values].filter(([name]) => isShown(name)).sort(([left], [right]) => compareIds(left, right)))

@@ -1,110 +1,123 @@
 import type { Awaitable } from '../core/awaitable.js'
 import type { Context } from '../core/context.js'
-import { isTenantryError } from '../core/errors.js'
 import type { TenantId } from '../core/ids.js'
-import { checkKeys } from '../core/options.js'
-import type { Holder } from './adapter.js'
-import { actorOf, type Edit } from './batch.js'
+import type { Json } from '../core/json.js'
+import type { AuditActor, AuditRecord, Holder, StoreBatch } from './adapter.js'
 import { callAdapter } from './calls.js'
-import type { Engine, Locks } from './engine.js'
-import type { Reader } from './reader.js'
-import { createEffects, createScope, settle, type WriteScope } from './scope.js'
-import type { StoreBackend } from './store.js'
-import { joinTransaction, type Transaction } from './transaction.js'
-import type { Values } from './values.js'
+import type { Effects, Hook } from './effects.js'
+import { createReader, type Reader } from './reader.js'
+import type { StorageTransaction } from './storage.js'
+import { holderKey, tenantRecordHolder, tenantRemoved, type Values } from './values.js'
 
-export { type Edit, tenantRemoved } from './batch.js'
-
-export interface WriteOptions {
-  /** Who writes, for the audit log. */
-  readonly by?: Context
-  /** The transaction that the write is part of. Without one, it commits by itself. */
-  readonly transaction?: Transaction
+export interface Edit {
+  readonly holder: Holder
+  readonly name: string
+  /** `undefined` clears the name. */
+  readonly value: Json | undefined
+  /** `'secret'` keeps both values out of the audit log. `'none'` is for what another edit's entry already says. */
+  readonly audit?: 'secret' | 'none'
 }
 
-/** A check that runs in the write's transaction, before its own work, and throws to refuse it. */
-export interface Precondition {
-  /** The tenants whose values it relies on. */
-  readonly shared: readonly TenantId[]
-  /** It may read through `reader` only. `backend` says which store is being written to. */
-  check(reader: Reader, backend: StoreBackend): Awaitable<void>
+/** A change to something that is not kept as a holder's value, for the audit log. */
+export interface AuditedChange {
+  readonly holder: Holder
+  readonly name: string
+  readonly oldValue?: Json
+  readonly newValue?: Json
 }
 
-/** Carries a `Precondition` through the public methods of any part, to the write that they make. */
-export const precondition: unique symbol = Symbol.for('tenantry.precondition')
-
-export interface GuardedWriteOptions extends WriteOptions {
-  readonly [precondition]?: Precondition
+/** What a command changes the store with. Its reads see all that the transaction has written. */
+export interface Writer extends Reader {
+  /** Stores and audits edits. */
+  write(edits: readonly Edit[]): Promise<void>
+  /** Audits changes that were made through `sql` or `memory`. */
+  audit(changes: readonly AuditedChange[]): Promise<void>
+  /** Deletes all values and rows of a tenant. Its record, which is the host's, is the command's to edit. */
+  removeTenant(tenantId: string): Promise<void>
+  /** Refuses a tenant that was removed. `write` and `audit` do so by themselves. */
+  requireLive(tenantId: TenantId): Promise<void>
+  /** Asks a checker what this transaction sees. Its resolvers may be the application's, so the wait has a limit. */
+  consult<A>(context: Context, ask: (context: Context) => Awaitable<A>): Promise<A>
+  /** Hooks are awaited once the locks are free and the cache is up to date. Their failures are dropped. */
+  afterCommit(hook: Hook): void
+  /** These also run at a rollback to an earlier savepoint, and when it is not known whether the commit arrived. */
+  afterRollback(hook: Hook): void
 }
-
-export interface Write extends Locks {
-  /** Says what to change, or throws to change nothing. It may read through its arguments only. */
-  readonly plan: (reader: Reader, scope: WriteScope) => Awaitable<readonly Edit[]>
-  /** All that is stored for this tenant is deleted too. Its record is the plan's to edit. */
-  readonly removedTenant?: string
-}
-
-export type Writer = (write: Write, options?: GuardedWriteOptions) => Promise<void>
-
-/**
- * Runs `work` under `locks`, in the transaction of `options` or else in one of its own. `work` must refuse before it
- * changes anything, since a failure after a change rolls the application's whole transaction back. It must not start
- * another write, which would wait for it.
- */
-export type Transact = <A>(
-  locks: Locks,
-  work: (scope: WriteScope) => Awaitable<A>,
-  options?: GuardedWriteOptions,
-) => Promise<A>
 
 export const clearAll = (holder: Holder, values: Values): Edit[] =>
   [...values.keys()].map((name) => ({ holder, name, value: undefined }))
 
-/** How long a write may have queued and still try a store that has just failed the write before it. */
-const patienceMs = 1000
+const textOf = (value: Json | undefined): string | null => (value === undefined ? null : JSON.stringify(value))
 
-/** Runs work in turn for each key, so that writers who would wait for one lock do not each hold a connection. */
-const createQueue = (): (<A>(key: TenantId, work: () => Promise<A>) => Promise<A>) => {
-  const tails = new Map<TenantId, Promise<unknown>>()
-  return (key, work) => {
-    const queued = performance.now()
-    const turn = (tails.get(key) ?? Promise.resolve()).then(work, (error: unknown) => {
-      if (isTenantryError(error, 'store-unavailable') && performance.now() - queued > patienceMs) throw error
-      return work()
-    })
-    const leave = (): void => void (tails.get(key) === turn && tails.delete(key))
-    tails.set(key, turn)
-    turn.then(leave, leave)
-    return turn
+export const createWriter = (
+  transaction: StorageTransaction,
+  effects: Effects,
+  by: AuditActor | null,
+  consult: (reader: Reader) => Writer['consult'],
+): Writer => {
+  const reader = createReader(transaction)
+  const at = Date.now()
+
+  const recordOf = (
+    { holder, name }: AuditedChange,
+    oldValue: string | null,
+    newValue: string | null,
+    secret = false,
+  ): AuditRecord => ({
+    at,
+    by,
+    holder,
+    name,
+    ...(secret ? { oldValue: null, newValue: null } : { oldValue, newValue }),
+    action: newValue === null ? 'clear' : 'set',
+    secret,
+  })
+
+  const store = async (batch: StoreBatch): Promise<void> => {
+    effects.changed.push(batch.changes.map((change) => change.holder))
+    await transaction.write(batch)
   }
-}
 
-export const createTransact = (engine: Engine, backendOf: () => StoreBackend): Transact => {
-  const inTurn = createQueue()
+  /** The stored text of these holders, by their keys. It refuses one whose tenant was removed. */
+  const readLive = async (holders: readonly Holder[], tenants = holders.map(({ tenantId }) => tenantId)) => {
+    const records = [...new Set(tenants)].flatMap((id) => (id === null ? [] : [tenantRecordHolder(id)]))
+    const distinct = new Map([...holders, ...records].map((holder) => [holderKey(holder), holder]))
+    const maps = distinct.size === 0 ? [] : await callAdapter('read', () => transaction.read([...distinct.values()]))
+    const stored = new Map([...distinct.keys()].map((key, index) => [key, maps[index]]))
+    const retired = records.find((record) => stored.get(holderKey(record))?.has('retired'))
+    if (retired !== undefined) throw tenantRemoved(retired.key)
+    return stored
+  }
 
-  return async <A>(own: Locks, work: (scope: WriteScope) => Awaitable<A>, options: GuardedWriteOptions = {}) => {
-    checkKeys(options, ['by', 'transaction'], 'The last argument of a write', 'invalid-value')
-    const by = actorOf(options.by)
-    const backend = backendOf()
-    const condition = options[precondition]
-    const locks = { ...own, shared: [...(own.shared ?? []), ...(condition?.shared ?? [])] }
-    const guarded = async (scope: WriteScope): Promise<A> => {
-      await condition?.check(scope.reader, backend)
-      return work(scope)
+  const write: Writer['write'] = async (edits) => {
+    if (edits.length === 0) return
+    const latest = [...new Map(edits.map((edit) => [holderKey(edit.holder) + edit.name, edit])).values()]
+    const before = await readLive(latest.map((edit) => edit.holder))
+    const recordsOf = (edit: Edit): AuditRecord[] => {
+      const [oldValue, newValue] = [before.get(holderKey(edit.holder))?.get(edit.name) ?? null, textOf(edit.value)]
+      if (edit.audit === 'none' || (oldValue === null && newValue === null)) return []
+      return [recordOf(edit, oldValue, newValue, edit.audit === 'secret')]
     }
-    if (options.transaction !== undefined) return joinTransaction(options.transaction, engine).write(locks, by, guarded)
+    await store({
+      changes: latest.map(({ holder, name, value }) => ({ holder, name, value: textOf(value) })),
+      audit: latest.flatMap(recordsOf),
+    })
+  }
 
-    const effects = createEffects()
-    const commit = async (): Promise<A> =>
-      callAdapter('write', () => engine.write(locks, (open) => guarded(createScope(open, effects, by))))
-    // An adapter that cannot lock relies on this process to run one write at a time.
-    const locksNothing = engine.formatVersion === undefined && backend.adapter.transaction === undefined
-    const queue = locksNothing ? null : locks.tenants?.[0]
-    return settle(queue === undefined ? commit() : inTurn(queue, commit), effects, backend.cache)
+  return {
+    ...reader,
+    write,
+    audit: async (changes) => {
+      if (changes.length === 0) return
+      const tenants = changes.map(({ holder }) => holder.tenantId)
+      await readLive([], tenants)
+      const audit = changes.map((change) => recordOf(change, textOf(change.oldValue), textOf(change.newValue)))
+      await store({ changes: [], audit })
+    },
+    removeTenant: async (tenantId) => void effects.changed.push(await transaction.removeTenant(tenantId)),
+    requireLive: async (tenantId) => void (await readLive([], [tenantId])),
+    consult: consult(reader),
+    afterCommit: (hook) => effects.add('afterCommit', hook, transaction),
+    afterRollback: (hook) => effects.add('afterRollback', hook, transaction),
   }
 }
-
-export const writerOn =
-  (transact: Transact): Writer =>
-  ({ plan, removedTenant, ...locks }, options) =>
-    transact(locks, async (scope) => scope.write(await plan(scope.reader, scope), { removedTenant }), options)

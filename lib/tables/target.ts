@@ -5,7 +5,7 @@ import { checkDefinition, isRecord } from '../core/options.js'
 import { isStorable } from '../records/ids.js'
 import { tablesOf } from '../rows/declarations.js'
 import type { Query } from '../rows/structure.js'
-import type { Tenantry } from '../setup/parts.js'
+import type { Tenantry } from '../setup/types.js'
 import { backendOf } from '../store/store.js'
 import type { Target } from './protection/protect.js'
 import { memberSuffix } from './protection/steps.js'
@@ -76,7 +76,7 @@ export const targetOf = async (
   const declared = tablesOf(tenantry, user)
   checkRole(role, user)
   const backend = backendOf(tenantry.store, user)
-  const { sql } = backend.view()
+  const { sql } = backend
   if (sql?.dialect.name !== 'postgres') {
     throw tenantryError(
       'invalid-configuration',

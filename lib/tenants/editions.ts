@@ -3,18 +3,17 @@ import { clockOf } from '../core/clock.js'
 import { decodeOrThrow } from '../core/codecs.js'
 import { show, tenantryError } from '../core/errors.js'
 import { checkId } from '../core/ids.js'
-import { checkKeys } from '../core/options.js'
+import { checkKeys, isRecord } from '../core/options.js'
 import { checkText, type LocalizedText, textsOf } from '../core/text.js'
 import type { Holder } from '../store/adapter.js'
-import type { Reader } from '../store/reader.js'
+import { type Command, needing } from '../store/command.js'
 import { backendOf, type Store } from '../store/store.js'
-import type { Values } from '../store/values.js'
-import { clearAll, type Edit, type WriteOptions } from '../store/writer.js'
+import { type Values, versionOf } from '../store/values.js'
+import type { WriteOptions } from '../store/write-options.js'
+import { clearAll, type Writer } from '../store/writer.js'
 import { checkField, checkGiven } from './fields.js'
-import { definedIn, editsOf, type Records, recordsOf } from './records.js'
+import { definedIn, editsOf, entryIn, type Records, recordsOf } from './records.js'
 import { rememberSetUp } from './set-up.js'
-import { tenantIn } from './stored.js'
-import { runningTrial } from './subscription.js'
 
 /** A plan that tenants subscribe to. */
 export interface Edition {
@@ -67,15 +66,23 @@ export const editionsInCode = (editions: DefinedEditions | undefined, user: stri
     }),
   )
 
-const planRemoval = async (id: string, time: number, reader: Reader): Promise<Edit[]> => {
-  for await (const { holder, values } of reader.scan({ area: 'tenants', tenantId: null, holding: 'id' })) {
-    const tenant = tenantIn(values)
-    if (tenant.edition !== id && runningTrial(tenant, time)?.edition !== id) continue
-    const user = `the ${tenant.edition === id ? '' : 'trial of the '}tenant ${show(holder.key)}`
+export const versionOfEdition = ({ id, displayName }: Edition): string =>
+  versionOf({ id, displayName: displayName ?? null })
+
+/** It reads these two fields alone, so that a tenant whose record is damaged elsewhere stands in nobody's way. */
+const removeEdition = async (id: string, time: number, writer: Writer): Promise<void> => {
+  for await (const { holder, values } of writer.scan({ area: 'tenants', tenantId: null, holding: 'id' })) {
+    const [isOnIt, trial] = [values.get('edition') === id, values.get('trial')]
+    const isTrying = isRecord(trial) && trial.edition === id && !(Date.parse(String(trial.until)) <= time)
+    if (!isOnIt && !isTrying) continue
+    const user = `the ${isOnIt ? '' : 'trial of the '}tenant ${show(holder.key)}`
     throw tenantryError('invalid-value', `The edition ${show(id)} is in use by ${user}. Move it first.`)
   }
   const [record, features] = [editionRecordHolder(id), editionFeaturesHolder(id)]
-  return [...clearAll(record, await reader.read(record)), ...clearAll(features, await reader.read(features))]
+  await writer.write([
+    ...clearAll(record, await writer.read(record)),
+    ...clearAll(features, await writer.read(features)),
+  ])
 }
 
 /**
@@ -93,27 +100,37 @@ export const createEditionDirectory = (options: {
   const defined = editionsInCode(options.editions, 'createEditionDirectory')
   const now = clockOf(options.now, 'createEditionDirectory')
 
+  const damaged = (id: string): Edition => ({ ...defined.get(id), id })
+  const records = { kind: 'edition', holderOf: editionRecordHolder, decode: editionIn, damaged, defined } as const
+
+  const editionCommand = (id: string, apply: Command['apply']): Command => ({
+    tenantId: null,
+    authority: needing('tenantry:tenants'),
+    version: async (reader) => {
+      const edition = entryIn(records, id, await reader.read(editionRecordHolder(id)))
+      return edition && versionOfEdition(edition)
+    },
+    apply,
+  })
+
   const directory = Object.freeze<EditionDirectory>({
-    ...recordsOf(backend, { kind: 'edition', holderOf: editionRecordHolder, decode: editionIn, defined }),
+    ...recordsOf(backend, records),
 
     save: async (edition, writeOptions) => {
       checkKeys(edition, ['id', 'displayName'], 'An edition', 'invalid-value')
       const holder = editionRecordHolder(checkField('id', () => checkId(edition.id, 'The id of the edition')))
       const displayName = checkGiven(edition, 'displayName', (text) => checkText(text, 'displayName', 'invalid-value'))
-      await backend.write(
-        { tenants: [null], plan: async (reader) => editsOf(holder, await reader.read(holder), { displayName }) },
-        writeOptions,
-      )
+      const save = async (writer: Writer): Promise<void> =>
+        writer.write(editsOf(holder, await writer.read(holder), { displayName }))
+      await backend.run(editionCommand(holder.key, save), writeOptions)
     },
 
     remove: async (id, writeOptions) => {
       if (defined.has(checkId(id, 'The id of the edition'))) {
         throw tenantryError('invalid-value', `The edition ${show(id)} is defined in code, so it cannot be removed.`)
       }
-      await backend.write(
-        { tenants: [null], tenantRecords: 'exclusive', plan: (reader) => planRemoval(id, now(), reader) },
-        writeOptions,
-      )
+      const removal = editionCommand(id, (writer) => removeEdition(id, now(), writer))
+      await backend.run({ ...removal, tenantRecords: 'exclusive' }, writeOptions)
     },
   })
   return rememberSetUp(directory, { backend, now, editions: defined, addOns: new Map() })

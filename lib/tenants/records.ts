@@ -41,15 +41,31 @@ interface RecordKind<Entry> {
   readonly holderOf: (id: string) => Holder
   /** The entry in a holder's values, which have the name `id`. */
   readonly decode: (values: Values) => Entry
+  /** What stands for an entry that cannot be decoded, so that it fails neither a list nor its own repair. */
+  readonly damaged: (id: string, error: unknown) => Entry
   /** Entries that exist without being saved. Their stored fields replace these. */
   readonly defined?: ReadonlyMap<string, Entry>
+}
+
+/** The entry in a holder's values, or what stands for it if they are damaged. */
+export const entryIn = <Entry>(
+  { decode, damaged, defined }: RecordKind<Entry>,
+  id: string,
+  values: Values,
+): Entry | undefined => {
+  try {
+    return values.has('id') ? { ...defined?.get(id), ...decode(values) } : defined?.get(id)
+  } catch (error) {
+    return damaged(id, error)
+  }
 }
 
 /** Reads records that are stored one to a holder, a field to a name. A record exists while it has the name `id`. */
 export const recordsOf = <Entry extends { readonly id: string }>(
   backend: StoreBackend,
-  { kind, holderOf, decode, defined = new Map() }: RecordKind<Entry>,
+  recordKind: RecordKind<Entry>,
 ): Records<Entry> => {
+  const { kind, holderOf, decode, defined = new Map<string, Entry>() } = recordKind
   const { area, provider } = holderOf('')
   const table = backend.cachedTable(area, provider)
   const idLabel = `The id of the ${kind}`
@@ -81,8 +97,8 @@ export const recordsOf = <Entry extends { readonly id: string }>(
         const entry = unsaved.shift() as Entry
         if (entry.id !== holder.key) yield entry
       }
-      const record = recordIn(values, holder.key)
-      if (O.isSome(record)) yield record.value
+      const entry = entryIn(recordKind, holder.key, values)
+      if (entry !== undefined) yield frozenCopy(entry)
     }
     yield* unsaved
   }

@@ -1,5 +1,5 @@
+import type { LocalizedText } from '../core/text.js'
 import type { StoreBackend } from '../store/store.js'
-import type { Edition } from './editions.js'
 
 /** What a directory was made with, for the parts that are given only the directory. */
 export interface DirectorySetUp {
@@ -7,7 +7,7 @@ export interface DirectorySetUp {
   /** Milliseconds since 1970. */
   readonly now: () => number
   /** The editions in code, by id. */
-  readonly editions: ReadonlyMap<string, Edition>
+  readonly editions: ReadonlyMap<string, { readonly id: string; readonly displayName?: LocalizedText }>
   /** The option `addOns`, which only a tenant directory has. */
   readonly addOns: ReadonlyMap<string, object>
 }

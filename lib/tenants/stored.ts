@@ -1,9 +1,11 @@
 import * as t from 'io-ts'
 import { decodeOrThrow } from '../core/codecs.js'
-import { show } from '../core/errors.js'
-import type { Values } from '../store/values.js'
+import { isTenantryError, show } from '../core/errors.js'
+import { isPlainObject, isValidDate } from '../core/kinds.js'
+import { type Values, versionOf } from '../store/values.js'
 import type { BillingCycle, BillingMonth } from './billing.js'
-import type { Tenant } from './tenants.js'
+import { trialOf } from './subscription.js'
+import type { Tenant } from './tenant.js'
 
 // How the fields of a tenant are stored. docs/stored-format.md describes them.
 
@@ -43,9 +45,32 @@ export const tenantIn = (values: Values): Tenant => {
   return { ...tenant, active: tenant.active ?? true }
 }
 
-/** The tenant in a record, if that holds one. */
-export const tenantFromValues = (values: Values): Tenant | undefined =>
-  values.has('id') ? tenantIn(values) : undefined
+/** Stands for a damaged record where one must not fail the rest. It is never active. */
+export const damagedTenant = (id: string, error: unknown): Tenant => {
+  if (!isTenantryError(error, 'unreadable-value')) throw error
+  return { id, active: false, unreadable: error.message }
+}
+
+type EditedFields = Required<Pick<Tenant, 'id' | 'active' | 'addOns'>> & {
+  readonly [Field in 'name' | 'edition' | 'trial' | 'billingAnchor']-?: NonNullable<Tenant[Field]> | null
+}
+
+/** The fields that an edit can change. In an application's own directory, fields of these names may mean something else. */
+export const editedFieldsOf = (tenant: Tenant): EditedFields => {
+  const { id, name, edition, active = true, billingAnchor, addOns } = tenant
+  const trial = trialOf(tenant)
+  return {
+    id,
+    name: name ?? null,
+    edition: edition ?? null,
+    active,
+    trial: trial === undefined ? null : { edition: trial.edition, until: trial.until },
+    billingAnchor: isValidDate(billingAnchor) ? billingAnchor : null,
+    addOns: isPlainObject(addOns) && Object.values(addOns).every(Number.isSafeInteger) ? addOns : {},
+  }
+}
+
+export const versionOfTenant = (tenant: Tenant): string => versionOf(editedFieldsOf(tenant))
 
 const cycles = new WeakMap<Values, BillingCycle>()
 

@@ -2,30 +2,21 @@ import { clockOf } from '../core/clock.js'
 import { show, tenantryError } from '../core/errors.js'
 import { checkId } from '../core/ids.js'
 import { checkKeys, isRecord } from '../core/options.js'
-import type { Reader } from '../store/reader.js'
-import type { Locks } from '../store/scope.js'
+import { type Command, needing } from '../store/command.js'
 import { backendOf, type Store } from '../store/store.js'
-import { tenantRecordHolder, type Values } from '../store/values.js'
-import { clearAll, type Edit, tenantRemoved, type WriteOptions } from '../store/writer.js'
+import { tenantRecordHolder, tenantRemoved, type Values } from '../store/values.js'
+import type { WriteOptions } from '../store/write-options.js'
+import { clearAll, type Edit, type Writer } from '../store/writer.js'
 import { carriedMonth } from './billing.js'
 import { type DefinedEditions, editionRecordHolder, editionsInCode } from './editions.js'
 import { checkField, checkGiven, fieldError, ifGiven } from './fields.js'
-import { definedIn, editsOf, type Records, recordsOf } from './records.js'
+import { definedIn, editsOf, entryIn, type Records, recordsOf } from './records.js'
 import { rememberSetUp } from './set-up.js'
-import { replacedCycleIn, storedMonth, tenantIn } from './stored.js'
+import { damagedTenant, replacedCycleIn, storedMonth, tenantIn, versionOfTenant } from './stored.js'
 import { type AddOnQuantities, checkAddOns, checkDate, checkTrial, type Trial } from './subscription.js'
+import type { Tenant } from './tenant.js'
 
-export interface Tenant {
-  readonly id: string
-  readonly name?: string
-  readonly edition?: string
-  /** Default true. */
-  readonly active?: boolean
-  readonly trial?: Trial
-  /** Billing months renew at its day and time, in UTC. */
-  readonly billingAnchor?: Date
-  readonly addOns?: AddOnQuantities
-}
+export type { Tenant }
 
 /** `null` clears a field. */
 export interface TenantChanges {
@@ -117,14 +108,35 @@ const refuseTaken = (id: string, stored: Values): void => {
   if (stored.has('id')) throw fieldError('id', `The tenant ${show(id)} exists already. Choose another id.`)
 }
 
-/** The store deletes the tenant's own rows. Its record, which belongs to the host, keeps only the retired id. */
-const planRemoval = async (id: string, reader: Reader): Promise<Edit[]> => {
-  const record = tenantRecordHolder(id)
-  return [...clearAll(record, await reader.read(record)), { holder: record, name: 'retired', value: true }]
-}
+const tenantRecords = {
+  kind: 'tenant',
+  holderOf: tenantRecordHolder,
+  decode: tenantIn,
+  damaged: damagedTenant,
+} as const
 
 /** A write of one record holds up no other tenant's, and excludes the removal of an edition. */
-const locksOf = (id: string): Locks => ({ tenants: [id], tenantRecords: 'shared' })
+const tenantCommand = (id: string, apply: Command['apply']): Command => ({
+  tenantId: id,
+  tenantRecords: 'shared',
+  authority: needing('tenantry:tenants'),
+  version: async (reader) => {
+    const tenant = entryIn(tenantRecords, id, await reader.read(tenantRecordHolder(id)))
+    return tenant && versionOfTenant(tenant)
+  },
+  apply,
+})
+
+/** The record, which belongs to the host, keeps only the retired id. From then on nothing is stored for the tenant. */
+export const retireTenant = (id: string, then?: (writer: Writer) => Promise<void>): Command =>
+  tenantCommand(id, async (writer) => {
+    const record = tenantRecordHolder(id)
+    await writer.write([
+      ...clearAll(record, await writer.read(record)),
+      { holder: record, name: 'retired', value: true },
+    ])
+    await then?.(writer)
+  })
 
 /**
  * @example
@@ -141,28 +153,28 @@ export const createTenantDirectory = (options: TenantDirectoryOptions): FullTena
     (checkStored: (id: string, stored: Values) => void): TenantDirectory['save'] =>
     async (tenant, writeOptions) => {
       const changes = checkTenant(tenant, addOns)
-      const plan = async (reader: Reader): Promise<Edit[]> => {
-        const stored = await reader.read(tenantRecordHolder(changes.id))
+      const apply = async (writer: Writer): Promise<void> => {
+        const stored = await writer.read(tenantRecordHolder(changes.id))
         checkStored(changes.id, stored)
         for (const edition of editionsNeeded(changes, stored)) {
-          if (editions.has(edition) || (await reader.read(editionRecordHolder(edition))).has('id')) continue
+          if (editions.has(edition) || (await writer.read(editionRecordHolder(edition))).has('id')) continue
           const field = edition === changes.edition ? 'edition' : 'trial.edition'
           throw fieldError(field, `There is no edition ${show(edition)}. Save the edition first.`)
         }
-        return editsOfTenant(changes, stored, new Date(now()))
+        await writer.write(editsOfTenant(changes, stored, new Date(now())))
       }
-      await backend.write({ ...locksOf(changes.id), plan }, writeOptions)
+      await backend.run(tenantCommand(changes.id, apply), writeOptions)
     }
 
   const directory = Object.freeze<FullTenantDirectory>({
-    ...recordsOf(backend, { kind: 'tenant', holderOf: tenantRecordHolder, decode: tenantIn }),
+    ...recordsOf(backend, tenantRecords),
     save: saver(refuseRetired),
     create: saver(refuseTaken),
     update: saver(requireTenant),
     remove: async (id, writeOptions) => {
       checkId(id, 'The id of the tenant')
-      await backend.write(
-        { ...locksOf(id), plan: (reader) => planRemoval(id, reader), removedTenant: id },
+      await backend.run(
+        retireTenant(id, (writer) => writer.removeTenant(id)),
         writeOptions,
       )
     },

@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks'
 import { expect } from 'chai'
 import { createContext, createStore, memoryStore } from 'tenantry'
-import { memoryAdapter } from '../../lib/store/memory.js'
+import { memoryAdapter } from '../support/adapters.js'
 import { lookUpsOf } from '../mutation/support.js'
 import { instanceOn, reports, warm } from './setup.js'
 

@@ -2,7 +2,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { expect } from 'chai'
 import fc from 'fast-check'
 import { createContext, createStore, isTenantryError } from 'tenantry'
-import { memoryAdapter } from '../../lib/store/memory.js'
+import { memoryAdapter } from '../support/adapters.js'
 import { gate, until } from '../store/support/waiting.js'
 import { describeOnStores, instanceOn, warm } from './setup.js'
 

@@ -13,7 +13,7 @@ import {
   permissionResolvers,
   prepend,
 } from 'tenantry'
-import { memoryAdapter } from '../../lib/store/memory.js'
+import { memoryAdapter } from '../support/adapters.js'
 import { namesUpTo, permissionsOn, userIn } from '../store/support/app.js'
 import { hear, readsDuring } from '../store/support/waiting.js'
 import { throws } from '../support/errors.js'

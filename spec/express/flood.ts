@@ -2,7 +2,7 @@
 import { createTenantDirectory, createStore } from 'tenantry'
 import { jwtBearer, requestContext, tenantFromHeader } from 'tenantry/express'
 import { createTokenSigner } from 'tenantry/testing'
-import { memoryAdapter } from '../../lib/store/memory.js'
+import { memoryAdapter } from '../support/adapters.js'
 import { runInline } from '../support/guarded-app.js'
 
 const length = 12_000

@@ -16,7 +16,7 @@ import {
 } from 'tenantry'
 import { jwtBearer, requirePermission } from 'tenantry/express'
 import { createTokenSigner } from 'tenantry/testing'
-import { memoryAdapter } from '../../lib/store/memory.js'
+import { memoryAdapter } from '../support/adapters.js'
 import { addOns, describeOnStores, formats, instanceOn, reports, seats, warm } from '../cache/setup.js'
 import { namesUpTo, userIn } from '../store/support/app.js'
 import { until } from '../store/support/waiting.js'
@@ -201,9 +201,9 @@ describe('a timed value', () => {
       ['$until:seats', '{"value":"unlimited","until":"2031-05-20T12:00:00.000Z"}'],
     ])
     const write = (name, value) => adapter.write({ changes: [{ holder, name, value }], audit: [] })
-    write('seats', '4')
+    await write('seats', '4')
     expect(await fresh().features.get(acme, seats)).to.equal(4)
-    write('$until:reports', '{"value":true}')
+    await write('$until:reports', '{"value":true}')
     await rejects(fresh().features.get(acme, reports), 'unreadable-value', 'until')
   })
 

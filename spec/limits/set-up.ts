@@ -17,9 +17,10 @@ import { sqliteStore } from 'tenantry/sqlite'
 import { createTokenSigner } from 'tenantry/testing'
 import { z } from 'zod'
 import { limits } from '../../lib/core/limits.js'
-import { grantHolderOf, membershipHolderOf } from '../../lib/permissions/holders.js'
+import { grantHolderOf } from '../../lib/permissions/holders.js'
 import { settingHolderOf } from '../../lib/settings/scopes.js'
 import { backendOf } from '../../lib/store/store.js'
+import { membershipHolder } from '../../lib/store/values.js'
 
 export const times = (length, make) => Array.from({ length }, (_, at) => make(at))
 
@@ -78,7 +79,7 @@ export const tenantryOn = (store, folder, more = {}) =>
 const acme = { tenantId: 'acme' }
 
 const assigned = (tenantId, userId, names) =>
-  names.map((name) => ({ holder: membershipHolderOf({ tenantId, userId }), name, value: true }))
+  names.map((name) => ({ holder: membershipHolder(tenantId, userId), name, value: true }))
 
 const allowed = (role, names) =>
   names.map((name) => ({ holder: grantHolderOf({ ...acme, role }), name, value: 'allow' }))
@@ -98,7 +99,7 @@ const seedAccess = ({ store }, last) => {
     ...roles.map((role, at) => allowed(role, [`p${at}`])),
     allowed('wide', permissionNames),
   ].flatMap((some) => some.map((edit) => ({ ...edit, audit: 'none' })))
-  return backendOf(store, 'seed').write({ tenants: [null, 'acme'], plan: () => edits }, last)
+  return backendOf(store, 'seed').run({ tenantId: 'acme', apply: (writer) => writer.write(edits) }, last)
 }
 
 const seedShares = async ({ recordManager }, last) => {
@@ -129,7 +130,7 @@ const seedValues = async ({ settingManager, featureManager }, last) => {
 const seedAudit = async ({ store }) => {
   const change = { holder: settingHolderOf(acme), name: 'note0', newValue: megabyte }
   const append = (scope) => scope.audit(Array(5).fill(change))
-  for (let at = 0; at < 150; at += 5) await backendOf(store, 'seed').transact({ tenants: ['acme'] }, append)
+  for (let at = 0; at < 150; at += 5) await backendOf(store, 'seed').run({ tenantId: 'acme', apply: append })
 }
 
 export const seed = async (tenantry) => {

@@ -2,7 +2,6 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { expect } from 'chai'
 import { createEditionDirectory, memoryStore } from 'tenantry'
 import { managementContract } from 'tenantry/management'
-import { seal } from '../../lib/management/permits.js'
 import { queuedBehind } from '../members/setup.js'
 import { describeOnSql } from '../store/support/databases.js'
 import { rejects } from '../support/errors.js'
@@ -78,17 +77,9 @@ describe('The management API', () => {
     expect(await editions.list()).to.deep.equal([{ id: 'gold' }])
   })
 
-  it('gives handlers no way to write without a permit', async () => {
-    const editions = createEditionDirectory({ store: memoryStore() })
-    const sealed = seal(editions, ['find'], ['save'])
-    expect(sealed).to.have.all.keys('find', 'save')
-    await rejects(sealed.save({ id: 'gold' }), 'invalid-definition', 'without a permit')
-    await rejects(sealed.save({ id: 'gold' }, { by: { tenantId: null } }), 'invalid-definition', 'without a permit')
-    expect(await editions.list()).to.deep.equal([])
-
-    // A handler that opened a store for itself would get round the seal.
+  it('has no write and no SQL of its own, so that every change is that of a public part', () => {
     const folder = new URL('../../lib/management/handlers/', import.meta.url)
     for (const file of readdirSync(folder))
-      expect(readFileSync(new URL(file, folder), 'utf8'), file).not.to.match(/backendOf/)
+      expect(readFileSync(new URL(file, folder), 'utf8'), file).not.to.match(/backendOf|\.run\(|\.sql\b/)
   })
 })

@@ -1,6 +1,6 @@
 import { expect } from 'chai'
 import { createStore } from 'tenantry'
-import { memoryAdapter } from '../../lib/store/memory.js'
+import { memoryAdapter } from '../support/adapters.js'
 import { describeOnStores } from '../members/setup.js'
 import { application, notes } from './application.js'
 import { named } from './setup.js'

@@ -11,6 +11,8 @@ export const routes = {
   setGrants: ['PUT /permissions/role/viewer', { grants: { payroll: 'allow' } }, 403, 200, 200, 200],
   why: ['GET /why?permission=payroll&userId=plain', undefined, 403, 200, 200, 200],
   listRoles: ['GET /roles', undefined, 403, 200, 200, 200],
+  createRole: ['PUT /roles/auditor', undefined, 403, 204, 204, 204],
+  renameRole: ['POST /roles/accountant/rename', { name: 'clerk' }, 403, 204, 204, 204],
   removeRole: ['DELETE /roles/viewer', undefined, 403, 204, 204, 204],
   listMembers: ['GET /roles/viewer/members', undefined, 403, 200, 200, 200],
   assignRole: ['PUT /roles/accountant/members/plain', undefined, 403, 204, 204, 204],
@@ -18,6 +20,7 @@ export const routes = {
   getUserRoles: ['GET /users/plain/roles', undefined, 403, 200, 200, 200],
   listTenantMembers: ['GET /members', undefined, 403, 200, 200, 200],
   addMember: ['PUT /members/newcomer', { roles: ['viewer'] }, 403, 200, 200, 200],
+  setMemberRoles: ['PUT /members/plain/roles', { roles: ['viewer'] }, 403, 200, 200, 200],
   removeMember: ['DELETE /members/plain', undefined, 403, 204, 204, 204],
   listOwnTenants: ['GET /me/tenants', undefined, 200, 200, 200, 200],
   // This application has no record types, so those who may ask get 404.
@@ -46,6 +49,8 @@ export const routes = {
   getTenant: ['GET /tenants/acme', undefined, 403, 403, 200, 200],
   saveTenant: ['PUT /tenants/acme', { edition: 'pro' }, 403, 403, 200, 200],
   removeTenant: ['DELETE /tenants/acme', undefined, 403, 403, 204, 204],
+  // These parts come from single factories, which cannot erase.
+  eraseTenant: ['DELETE /tenants/acme/everything', undefined, 403, 403, 404, 404],
   listEditions: ['GET /editions', undefined, 403, 403, 200, 200],
   getEdition: ['GET /editions/free', undefined, 403, 403, 200, 200],
   saveEdition: ['PUT /editions/gold', {}, 403, 403, 200, 200],

@@ -1,6 +1,6 @@
 import { expect } from 'chai'
 import { createContext, createMemberDirectory, createStore, memoryStore } from 'tenantry'
-import { memoryAdapter } from '../../lib/store/memory.js'
+import { memoryAdapter } from '../support/adapters.js'
 import { rejects, throws } from '../support/errors.js'
 import { acme, describeOnStores, partsOn, seats, token } from './setup.js'
 

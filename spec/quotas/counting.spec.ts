@@ -3,7 +3,7 @@ import { expect } from 'chai'
 import fc from 'fast-check'
 import { createAuditLog, createContext, createStore } from 'tenantry'
 import { countersOf, countsOf } from '../../lib/store/counters/counters.js'
-import { memoryAdapter } from '../../lib/store/memory.js'
+import { memoryAdapter } from '../support/adapters.js'
 import { backendOf } from '../../lib/store/store.js'
 import { rejects, throws } from '../support/errors.js'
 import { acme, describeOnStores, globex, host, hourMs, outcomeOf, quotaOn, range } from './setup.js'
@@ -122,10 +122,11 @@ describeOnStores('Counting', (open) => {
     const { store } = quotaOn(await open())
     const backend = backendOf(store, 'The test')
     const counts = range(1001).map((at) => ({ name: `\0${at % 2}`, period: String(at), used: at + 1 }))
-    await backend.transact({ tenants: ['acme', 'globex'] }, async (scope) => {
+    const apply = async (scope) => {
       for (const [tenantId, { used, ...rest }] of [['globex', counts[0]], ...counts.map((count) => ['acme', count])])
         await countersOf(backend).countIn(scope, { tenantId, ...rest }, { kind: 'set', amount: used })
-    })
+    }
+    await backend.run({ tenantId: 'acme', apply })
     const listed = []
     for await (const count of countsOf(backend, 'acme')) listed.push(count)
     expect(listed.sort((left, right) => left.used - right.used)).to.deep.equal(counts)

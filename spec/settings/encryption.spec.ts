@@ -14,7 +14,7 @@ import {
   setting,
   settingResolvers,
 } from 'tenantry'
-import { memoryAdapter } from '../../lib/store/memory.js'
+import { memoryAdapter } from '../support/adapters.js'
 import { rejects, throws } from '../support/errors.js'
 import { acme, ann, everyScope, globex, keyOf, setUp } from './setup.js'
 

@@ -3,9 +3,7 @@ import * as O from 'fp-ts/lib/Option.js'
 import * as t from 'io-ts'
 import { DateFromISOString } from 'io-ts-types'
 import { createAuditLog, createTenantDirectory, setting } from 'tenantry'
-import { batchWriterOf } from '../../lib/settings/manager.js'
-import { settingHolderOf } from '../../lib/settings/scopes.js'
-import { precondition } from '../../lib/store/writer.js'
+import { versionOfValues } from '../../lib/store/values.js'
 import { rejects, throws } from '../support/errors.js'
 import { acme, ann, everyScope, setUp } from './setup.js'
 
@@ -131,17 +129,10 @@ describe('the setting manager', () => {
     expect(await settings.get(acme, size)).to.equal(2)
   })
 
-  it('writes a batch whole or not at all, under a precondition', async () => {
+  it('writes a batch whole or not at all, if its version still holds', async () => {
     const { settings, manager } = setUp([size, since])
-    const write = batchWriterOf(manager, 'a test')
-    const whileEmpty = {
-      [precondition]: {
-        shared: [],
-        check: async (reader) => {
-          if ((await reader.read(settingHolderOf(tenant))).size > 0) await settings.get(acme, 'stale')
-        },
-      },
-    }
+    const write = manager.update
+    const whileEmpty = { ifMatch: versionOfValues(new Map()) }
     await rejects(
       write(tenant, [
         { setting: size, value: 1 },
@@ -157,8 +148,8 @@ describe('the setting manager', () => {
       ],
       whileEmpty,
     )
-    await rejects(write(tenant, [{ setting: size, value: 3 }], whileEmpty), 'unknown-name', 'stale')
+    await rejects(write(tenant, [{ setting: size, value: 3 }], whileEmpty), 'stale-edit')
     expect([...(await settings.all(acme))]).to.deep.equal([['size', 2]])
-    throws(() => batchWriterOf(settings, 'a test'), 'invalid-definition', 'createSettingManager')
+    await rejects(write(tenant, [{ setting: size, clear: false }]), 'invalid-value', 'clear')
   })
 })

@@ -3,7 +3,7 @@ import fc from 'fast-check'
 import * as O from 'fp-ts/lib/Option.js'
 import * as t from 'io-ts'
 import { createContext, createStore, loadConfiguration, memoryStore, setting } from 'tenantry'
-import { memoryAdapter } from '../../lib/store/memory.js'
+import { memoryAdapter } from '../support/adapters.js'
 import { everyScope, keyOf, setUp } from './setup.js'
 
 const tenantIds = [null, 'acme', 'host', 'acme:ann']

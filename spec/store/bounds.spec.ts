@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { expect } from 'chai'
 import { createStore, memoryStore } from 'tenantry'
 import { auditPage } from '../../lib/store/audit.js'
-import { memoryAdapter } from '../../lib/store/memory.js'
+import { memoryAdapter } from '../support/adapters.js'
 import { backendOf } from '../../lib/store/store.js'
 import { rejects } from '../support/errors.js'
 import { appOn, namesUpTo, theme, userIn } from './support/app.js'
@@ -81,7 +81,7 @@ const onBuiltInStores = (open) => {
     }
     await tenants.remove(erased)
     await tenants.remove(erased)
-    await backendOf(store, 'test').eraseHistoryOf(erased)
+    await backendOf(store, 'test').storage.eraseHistoryOf(erased)
     const entries = (await audit.listAll()).map(({ holder, name, by }) => [holder.tenantId, holder.key, name, by])
     expect(entries).to.deep.equal([
       [null, erased, 'retired', null],
@@ -141,7 +141,7 @@ describeOnSql('Bounded work', (database) => {
       insert into tenantry_audit (at, actor, tenant, area, provider, holder, name, action, secret)
       select 1, '{"tenantId":"acme","userId":"zoe"}', '', 'grants', 'R', 'guest', 'read', 'clear', 0 from n`)
     await tenants.remove('acme')
-    await backendOf(store, 'test').eraseHistoryOf('acme')
+    await backendOf(store, 'test').storage.eraseHistoryOf('acme')
     expect(await database.count(`tenantry_audit where actor = '{"tenantId":"acme"}'`)).to.equal(21_000)
     expect(await database.count('tenantry_audit')).to.equal(21_001)
     expect(await database.count(`tenantry_changes where holders like '%zoe%'`)).to.equal(0)
@@ -149,7 +149,7 @@ describeOnSql('Bounded work', (database) => {
 
   it('loads no more than a page from the database', async () => {
     const { backend } = await withLargeValues(9)
-    expect(await backend.adapter.audit.list({ limit: 1000 })).to.have.length(5)
+    expect(await backend.auditLog.list({ limit: 1000 })).to.have.length(5)
     const scan = async () => expect(await all(backend.scan({ area: 'settings' }))).to.have.length(9)
     expect(await readsDuring(scan)).to.equal(3)
   })

@@ -4,9 +4,9 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { inspect } from 'node:util'
 import { expect } from 'chai'
 import pg from 'pg'
-import { blobResolvers, createBlobStore, databaseBlobs } from 'tenantry'
+import { blobResolvers, createBlobStore, createTenantry, databaseBlobs } from 'tenantry'
 import { postgresStore } from 'tenantry/postgres'
-import { openAdapter } from '../../lib/store/sql/adapter.js'
+import { openAdapter } from '../support/adapters.js'
 import { postgresDatabase } from '../../lib/store/sql/postgres/database.js'
 import { backendOf } from '../../lib/store/store.js'
 import { rejects } from '../support/errors.js'
@@ -55,7 +55,7 @@ describe('postgresStore', () => {
   const beginWrite = async ({ store }) => {
     const [written, finish] = [gate(), gate()]
     const holder = { area: 'grants', tenantId: 'acme', provider: 'R', key: 'editor' }
-    const done = backendOf(store, 'test').adapter.transaction(['acme'], async ({ write }) => {
+    const done = backendOf(store, 'test').storage.write({ tenants: ['acme'] }, async ({ write }) => {
       await write({ changes: [{ holder, name: 'read', value: '"allow"' }], audit: [] })
       written.open()
       await finish.opened
@@ -250,7 +250,7 @@ describe('postgresStore', () => {
       const app = await instance({ pool: poolOf({ max: 4 }) })
       const blocker = await poolOf().connect()
       await blocker.query('select pg_advisory_lock(1)')
-      const { sql } = backendOf(app.store, 'test').view()
+      const { sql } = backendOf(app.store, 'test')
       const load = namesUpTo(300).map(() => sql.query('select pg_advisory_xact_lock_shared(1)', [], 'globex'))
       try {
         await until(async () => (await countAt({ url }, `${others} and wait_event_type = 'Lock'`)) >= 3)
@@ -382,7 +382,7 @@ describe('postgresStore', () => {
     it('reports its health, within the time-out', async () => {
       const proxy = await startProxy(url, later)
       await instance()
-      const { health } = backendOf(await open({ url: proxy.url }, { timeoutMs: 1500 }), 'test')
+      const { health } = createTenantry({ store: await open({ url: proxy.url }, { timeoutMs: 1500 }) })
       later(proxy.resume)
       await until(async () => (await health()).ok)
       proxy.rules.frozen = true

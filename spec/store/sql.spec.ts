@@ -1,7 +1,6 @@
 import { expect } from 'chai'
 import { countersOf } from '../../lib/store/counters/counters.js'
 import { backendOf } from '../../lib/store/store.js'
-import { precondition } from '../../lib/store/writer.js'
 import { rejects } from '../support/errors.js'
 import { apiKey, appOn, namesUpTo, theme, userIn } from './support/app.js'
 import { describeOnSql } from './support/databases.js'
@@ -66,7 +65,7 @@ describeOnSql('A store', (database) => {
   it('shows no row of an open transaction, and answers meanwhile', async () => {
     const app = await instance()
     const [written, finish] = [gate(), gate()]
-    const transaction = backendOf(app.store, 'test').adapter.transaction(['acme'], async ({ write }) => {
+    const transaction = backendOf(app.store, 'test').storage.write({ tenants: ['acme'] }, async ({ write }) => {
       await write({ changes: [{ holder, name: 'read', value: '"allow"' }], audit: [] })
       written.open()
       await finish.opened
@@ -82,8 +81,10 @@ describeOnSql('A store', (database) => {
   it('gives up on a lock after timeoutMs, and writes again once it is free', async () => {
     const [slow, hasty] = [await instance(), appOn(await database.open({ timeoutMs: 1000 }))]
     const [locked, finish] = [gate(), gate()]
-    const holding = slow.grants.grant(editor, 'write', {
-      [precondition]: { shared: [], check: () => (locked.open(), finish.opened) },
+    const holding = slow.store.transaction(async (transaction) => {
+      await slow.grants.grant(editor, 'write', { transaction })
+      locked.open()
+      await finish.opened
     })
     await locked.opened
     await rejects(hasty.grants.grant(editor, 'read'), 'store-unavailable', /locked|timed out|timeout/)

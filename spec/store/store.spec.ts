@@ -11,7 +11,7 @@ import {
   featureResolvers,
   memoryStore,
 } from 'tenantry'
-import { memoryAdapter } from '../../lib/store/memory.js'
+import { memoryAdapter } from '../support/adapters.js'
 import { rejects, throws } from '../support/errors.js'
 import { namesUpTo, permissionsOn, seats, userIn } from './support/app.js'
 import { useCleanup } from './support/databases.js'

@@ -3,7 +3,7 @@ import { expect } from 'chai'
 import { Kysely, PostgresDialect, SqliteDialect } from 'kysely'
 import pg from 'pg'
 import { addBefore, createStore, createTenantry, memoryStore, numberFeature } from 'tenantry'
-import { memoryAdapter } from '../../lib/store/memory.js'
+import { memoryAdapter } from '../support/adapters.js'
 import { backendOf } from '../../lib/store/store.js'
 import { rejects, throws } from '../support/errors.js'
 import { postgresUrl } from '../support/postgres.js'
@@ -73,8 +73,8 @@ const onEveryStore = (open) => {
       await scope.write([{ holder, name: 'read', value: 'allow' }])
       throw new Error('the other half')
     }
-    const { transact } = backendOf(app.store, 'test')
-    const work = (transaction) => failureOf(transact({ tenants: ['acme'] }, half, { transaction }))
+    const { run } = backendOf(app.store, 'test')
+    const work = (transaction) => failureOf(run({ tenantId: 'acme', apply: half }, { transaction }))
     await rejects(app.store.transaction(work), 'store-unavailable', 'rolled back', 'the other half')
     expect(await mayRead(app)).to.equal(false)
   })
@@ -99,7 +99,7 @@ const onEveryStore = (open) => {
       scope.afterRollback(() => heard.push('rolled back'))
     }
     const work = async (transaction) => {
-      await backendOf(app.store, 'test').transact({}, listen, { transaction })
+      await backendOf(app.store, 'test').run({ tenantId: 'acme', apply: listen }, { transaction })
       await app.grants.grant(editor, 'read', { transaction })
       expect(await mayRead(app)).to.equal(false)
     }
@@ -351,11 +351,11 @@ describe('A transaction on SQLite alone', () => {
     const holder = { area: 'grants', tenantId: 'acme', provider: 'R', key: 'editor' }
     expect(await mayRead(app)).to.equal(false)
     let next
-    const plan = () => {
+    const apply = (writer) => {
       next = app.store.transaction(() => until(() => mayRead(app)))
-      return [{ holder, name: 'read', value: 'allow' }]
+      return writer.write([{ holder, name: 'read', value: 'allow' }])
     }
-    await backendOf(app.store, 'test').write({ tenants: ['acme'], plan })
+    await backendOf(app.store, 'test').run({ tenantId: 'acme', apply })
     await next
   }).timeout(15_000)
 
@@ -408,7 +408,7 @@ describe('A transaction on PostgreSQL alone', () => {
   it('keeps its edition from being removed', async () => {
     const commit = await beginSignUp()
     const removal = rejects(app.editions.remove('pro'), 'invalid-value', 'in use')
-    const { sql } = backendOf(app.store, 'test').view()
+    const { sql } = backendOf(app.store, 'test')
     const waiting = `select 1 from pg_stat_activity where datname = current_database() and wait_event = 'advisory'`
     await until(async () => (await sql.query(waiting)).length > 0)
     await Promise.all([commit(), removal])

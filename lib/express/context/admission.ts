@@ -4,10 +4,9 @@ import { show, tenantryError, type TenantryError } from '../../core/errors.js'
 import type { TenantId } from '../../core/ids.js'
 import { checkDefinition } from '../../core/options.js'
 import { badAnswer } from '../../core/runner.js'
-import { markStoredRoles } from '../../permissions/authority/stored-roles.js'
-import type { RoleMember } from '../../permissions/roles.js'
+import type { RoleMember } from '../../permissions/holders.js'
 import { activeTenantChecker, type TenantLookup } from '../../tenants/lookup.js'
-import { type Caller, contextIn, type Identity } from './identity.js'
+import { type CheckedIdentity, contextIn, type Identity } from './identity.js'
 
 export interface AdmissionOptions {
   /** With it, an unknown or inactive tenant is refused, whether a token or a resolver named it. */
@@ -19,7 +18,7 @@ export interface AdmissionOptions {
 }
 
 /** Takes who signed in, if anyone, and the tenant that the request names, if any. It throws to refuse. */
-type Admit = (caller: Caller | undefined, named: string | undefined) => Awaitable<Context>
+type Admit = (caller: CheckedIdentity | undefined, named: string | undefined) => Awaitable<Context>
 
 const noRoles: readonly string[] = Object.freeze([])
 
@@ -29,8 +28,11 @@ const mismatch = (tenantId: string): TenantryError =>
     `The caller does not belong to the tenant ${show(tenantId)}. Sign in to that tenant.`,
   )
 
-/** Decides in which tenant, and with which roles, a request runs. */
-export const createAdmission = ({ tenants, roleDirectory, mayEnter }: AdmissionOptions): Admit => {
+/** Decides in which tenant, and with which roles, a request runs. With `membersOnly`, a user needs a role there. */
+export const createAdmission = (
+  { tenants, roleDirectory, mayEnter }: AdmissionOptions,
+  membersOnly: boolean,
+): Admit => {
   checkDefinition(
     roleDirectory === undefined || typeof roleDirectory?.rolesOf === 'function',
     `requestContext: roleDirectory must be the result of createRoleDirectory, but is ${show(roleDirectory)}.`,
@@ -46,19 +48,27 @@ export const createAdmission = ({ tenants, roleDirectory, mayEnter }: AdmissionO
     })
   }
 
-  const withRoles = (caller: Caller, tenantId: TenantId, roles: readonly string[]): Context => {
-    const context = contextIn(caller, tenantId, roles)
-    return roleDirectory === undefined ? context : markStoredRoles(context, roleDirectory)
+  const withRoles = (caller: CheckedIdentity, tenantId: TenantId, roles: readonly string[]): Context =>
+    contextIn(caller, tenantId, roles, roleDirectory)
+
+  /** A token outlives a membership, so the tenant that it names proves none. */
+  const stayWith = (caller: CheckedIdentity, tenantId: TenantId, roles: readonly string[]): Awaitable<Context> => {
+    const isUser = caller.identity.principal.userId !== undefined
+    if (!membersOnly || roles.length > 0 || tenantId === null || !isUser) return withRoles(caller, tenantId, roles)
+    return andThen(mayEnter?.(caller.identity, tenantId), (allowed) => {
+      if (allowed !== true) throw mismatch(tenantId)
+      return withRoles(caller, tenantId, roles)
+    })
   }
 
-  const stay = (caller: Caller, home: Context): Awaitable<Context> =>
+  const stay = (caller: CheckedIdentity, home: Context): Awaitable<Context> =>
     andThen(checkTenant(home.tenantId), () =>
       roleDirectory === undefined
         ? home
-        : andThen(rolesIn(home.tenantId, caller.identity), (roles) => withRoles(caller, home.tenantId, roles)),
+        : andThen(rolesIn(home.tenantId, caller.identity), (roles) => stayWith(caller, home.tenantId, roles)),
     )
 
-  const rolesToEnterWith = ({ identity, home }: Caller, tenantId: string): Awaitable<readonly string[]> =>
+  const rolesToEnterWith = ({ identity, home }: CheckedIdentity, tenantId: string): Awaitable<readonly string[]> =>
     andThen(mayEnter?.(identity, tenantId), (allowed) => {
       if (allowed === true) return rolesIn(tenantId, identity)
       if (home !== undefined) throw mismatch(tenantId)
@@ -69,7 +79,7 @@ export const createAdmission = ({ tenants, roleDirectory, mayEnter }: AdmissionO
     })
 
   // The caller's own tenant is checked too, so that a suspended tenant's people cannot carry on elsewhere.
-  const enter = (caller: Caller, tenantId: string): Awaitable<Context> =>
+  const enter = (caller: CheckedIdentity, tenantId: string): Awaitable<Context> =>
     andThen(checkTenant(caller.home?.tenantId ?? null), () =>
       andThen(rolesToEnterWith(caller, tenantId), (roles) =>
         andThen(checkTenant(tenantId), () => withRoles(caller, tenantId, roles)),

@@ -1,6 +1,6 @@
 import type { Request } from 'express'
 import type { Awaitable } from '../../core/awaitable.js'
-import { type Context, contextWithRoles, createContext, type Principal } from '../../core/context.js'
+import { type Context, contextWithRoles, createContext, type Principal, type RoleSource } from '../../core/context.js'
 import { show, tenantryError } from '../../core/errors.js'
 import type { TenantId } from '../../core/ids.js'
 import { checkKeys, isRecord } from '../../core/options.js'
@@ -14,7 +14,7 @@ export type Identity =
 export type Authenticate = (req: Request) => Awaitable<Identity | null>
 
 /** A checked, frozen identity, with the contexts made for it so far. Checkers remember their answers on those. */
-export interface Caller {
+export interface CheckedIdentity {
   readonly identity: Identity
   /** In the caller's own tenant, with the identity's own roles. A tenantless caller has none. */
   readonly home: Context | undefined
@@ -26,6 +26,7 @@ export interface Caller {
 interface Derived {
   /** The very array that the context was made from. */
   readonly roles: readonly string[]
+  readonly source: RoleSource | undefined
   readonly context: Context
 }
 
@@ -42,7 +43,7 @@ const invalid = (fault: string): Error =>
 const isEmpty = ({ userId, clientId, roles = [], claims = {} }: Principal): boolean =>
   userId === undefined && clientId === undefined && roles.length === 0 && Object.keys(claims).length === 0
 
-const checkIdentity = (given: Identity): Caller => {
+const checkIdentity = (given: Identity): CheckedIdentity => {
   if (!isRecord(given)) throw invalid(`gave ${typeof given === 'string' ? 'a string' : show(given)}`)
   checkKeys(given, ['tenantId', 'tenantless', 'principal'], 'The result of authenticate', 'invalid-context')
   const tenantless = given.tenantless === true
@@ -65,8 +66,8 @@ export const lastingIdentity = (given: Identity): Identity => {
   return Object.freeze(Object.defineProperty(caller.identity, callerKey, { value: caller }))
 }
 
-export const callerOf = (identity: Identity): Caller => {
-  const lasting = (identity as { [callerKey]?: Caller } | undefined)?.[callerKey]
+export const callerOf = (identity: Identity): CheckedIdentity => {
+  const lasting = (identity as { [callerKey]?: CheckedIdentity } | undefined)?.[callerKey]
   // An object that inherits from a lasting identity may name another caller.
   if (lasting !== undefined && lasting.identity === identity) return lasting
   const caller = checkIdentity(identity)
@@ -75,14 +76,19 @@ export const callerOf = (identity: Identity): Caller => {
 }
 
 /** The caller in a tenant, with these roles in place of the identity's own. */
-export const contextIn = (caller: Caller, tenantId: TenantId, roles: readonly string[]): Context => {
+export const contextIn = (
+  caller: CheckedIdentity,
+  tenantId: TenantId,
+  roles: readonly string[],
+  source?: RoleSource,
+): Context => {
   const known = caller.derived.find(({ context }) => context.tenantId === tenantId)
-  if (known?.roles === roles) return known.context
-  const context = contextWithRoles(caller.base, tenantId, roles)
+  if (known?.roles === roles && known.source === source) return known.context
+  const context = contextWithRoles(caller.base, tenantId, roles, source)
   // The same array means the same roles only if it cannot change.
   if (Object.isFrozen(roles) && roles.length <= rolesPerDerivedContext) {
     const others = caller.derived.filter((other) => other !== known)
-    caller.derived = [{ roles, context }, ...others.slice(0, derivedContexts - 1)]
+    caller.derived = [{ roles, source, context }, ...others.slice(0, derivedContexts - 1)]
   }
   return context
 }

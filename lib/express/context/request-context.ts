@@ -2,7 +2,7 @@ import type { Request } from 'express'
 import { type Awaitable, andThen, immediate } from '../../core/awaitable.js'
 import { type Context, forRequest } from '../../core/context.js'
 import { show, tenantryError } from '../../core/errors.js'
-import { checkKeys, checkTypes } from '../../core/options.js'
+import { checkDefinition, checkKeys, checkTypes } from '../../core/options.js'
 import type { Pipeline } from '../../core/pipeline.js'
 import { type AdmissionOptions, createAdmission } from './admission.js'
 import { attachContext, findContext } from './context-of.js'
@@ -14,6 +14,8 @@ import { attachSignIn, detachSignIn } from './signed-in.js'
 import { tenantHeader, tenantInHeader, type TenantResolver } from './tenant-resolvers.js'
 
 export interface RequestContextOptions extends AdmissionOptions {
+  /** The result of `createTenantry`, in place of `tenants` and `roleDirectory`. A user then needs a role in the tenant. */
+  readonly tenantry?: Required<Pick<AdmissionOptions, 'tenants' | 'roleDirectory'>>
   /** Without it, every caller is anonymous. */
   readonly authenticate?: Authenticate
   /** The ways in which a request may name a tenant. The first answer wins. They need `tenants`. */
@@ -30,20 +32,39 @@ const checkTenantHeader = (named: string, { tenantId }: Context): void => {
   )
 }
 
+const withSetUp = (options: RequestContextOptions): RequestContextOptions => {
+  if (!('tenantry' in options)) return options
+  const { tenants, roleDirectory } = options.tenantry ?? {}
+  checkDefinition(
+    tenants !== undefined && roleDirectory !== undefined,
+    `requestContext: tenantry must be the result of createTenantry, but is ${show(options.tenantry)}.`,
+  )
+  checkDefinition(
+    options.tenants === undefined && options.roleDirectory === undefined,
+    'requestContext takes tenantry in place of tenants and roleDirectory, not beside them.',
+  )
+  return { ...options, tenants, roleDirectory }
+}
+
 /**
  * Builds each request's context, for `contextOf` and the guards: who calls, for which tenant, with which correlation id
  * and culture.
  *
  * @example
- * app.use(requestContext({ authenticate: jwtBearer({ secret, algorithms: ['HS256'], tenantClaim: 'tenant_id' }) }))
+ * app.use(requestContext({ tenantry, authenticate: jwtBearer({ secret, algorithms: ['HS256'], tenantClaim: 'tenant_id' }) }))
  */
-export const requestContext = (options: RequestContextOptions = {}): Middleware => {
-  checkKeys(options, ['authenticate', 'tenants', 'tenantResolvers', 'roleDirectory', 'mayEnter'], 'requestContext')
+export const requestContext = (given: RequestContextOptions = {}): Middleware => {
+  checkKeys(
+    given,
+    ['tenantry', 'authenticate', 'tenants', 'tenantResolvers', 'roleDirectory', 'mayEnter'],
+    'requestContext',
+  )
+  const options = withSetUp(given)
   checkTypes(options, { authenticate: 'function', mayEnter: 'function' }, 'requestContext')
   const { tenantResolvers, mayEnter } = options
   const authenticate = immediate({ authenticate: options.authenticate ?? ((): null => null) }, 'authenticate')
   const tenantNamedBy = createTenantNaming(tenantResolvers ?? [], options)
-  const admit = createAdmission(options)
+  const admit = createAdmission(options, options.tenantry !== undefined)
 
   const contextFor = (req: Request, identity: Identity | null): Awaitable<Context> => {
     if (identity === null) return andThen(tenantNamedBy(req, null), (named) => admit(undefined, named))

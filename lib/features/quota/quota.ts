@@ -4,15 +4,14 @@ import { show, tenantryError, type TenantryError } from '../../core/errors.js'
 import { checkId } from '../../core/ids.js'
 import { checkDefinition, checkKeys } from '../../core/options.js'
 import type { CounterKey } from '../../store/adapter.js'
-import { readingThrough } from '../../store/cache/snapshot.js'
-import { countersOf } from '../../store/counters/counters.js'
+import { countersOf, counting } from '../../store/counters/counters.js'
 import { hashOfKey, type Outcome, type Step } from '../../store/counters/steps.js'
 import { checkPageSize } from '../../store/pages.js'
-import type { WriteScope } from '../../store/scope.js'
 import { backendOf } from '../../store/store.js'
 import type { Transaction } from '../../store/transaction.js'
-import { tenantRecordHolder, type Values } from '../../store/values.js'
-import { tenantRemoved } from '../../store/writer.js'
+import { tenantRecordHolder, tenantRemoved, type Values } from '../../store/values.js'
+import { writeOptionNames } from '../../store/write-options.js'
+import type { Writer } from '../../store/writer.js'
 import { billingCycleIn } from '../../tenants/stored.js'
 import { checkDate } from '../../tenants/subscription.js'
 import { checkFeatureChecker } from '../checker.js'
@@ -85,18 +84,21 @@ export const createQuota = (options: QuotaOptions): FullQuota => {
     `A quota's period is "day", "month", "billing-month" or "total", not ${show(period)}.`,
   )
   checkDefinition(counters !== undefined, "createQuota needs counters, which this store's adapter does not have.")
+  // A refund may come after the transaction that this quota is bound to.
+  const committedCounters = countersOf(backend.unbound()) ?? counters
   const notify = options.thresholds === undefined ? undefined : createNotifier(options.thresholds)
   const records = backend.cachedTable('tenants', 'T')
 
   /** Goes by the cache, or in a transaction by what that has written so far. */
-  const locate = async (given: Context, scope?: WriteScope, counting = false): Promise<Position> => {
+  const locate = async (given: Context, scope?: Writer, consuming = false): Promise<Position> => {
     const { tenantId } = checkContext(given)
-    const context = scope === undefined ? given : readingThrough(backend, scope.reader)(given)
-    if (counting && feature.parent !== undefined) await features.ensure(context, feature.parent)
-    const value = (await features.get(context, feature)) as number
+    const ask = async (context: Context): Promise<number> => {
+      if (consuming && feature.parent !== undefined) await features.ensure(context, feature.parent)
+      return (await features.get(context, feature)) as number
+    }
+    const value = await (scope === undefined ? ask(given) : scope.consult(given, ask))
     let record: Values | undefined
-    if (tenantId !== null)
-      record = await (scope?.reader.read(tenantRecordHolder(tenantId)) ?? records.read(null, tenantId))
+    if (tenantId !== null) record = await (scope?.read(tenantRecordHolder(tenantId)) ?? records.read(null, tenantId))
     const time = now()
     const cycle = period === 'billing-month' && record !== undefined ? billingCycleIn(record) : {}
     const { name, endsAt } = periods[period](new Date(time), cycle)
@@ -109,27 +111,25 @@ export const createQuota = (options: QuotaOptions): FullQuota => {
   const within = <A>(
     context: Context,
     transaction: Transaction | undefined,
-    work: (scope?: WriteScope) => Promise<A>,
+    work: (scope?: Writer) => Promise<A>,
   ): Promise<A> =>
-    transaction === undefined
-      ? work()
-      : backend.transact({ tenants: [checkContext(context).tenantId] }, work, { transaction })
+    transaction === undefined ? work() : backend.run(counting(checkContext(context), work), { transaction })
 
-  const count = (counter: CounterKey, step: Step, scope?: WriteScope): Promise<Outcome> =>
-    scope === undefined ? counters.count(counter, step) : counters.countIn(scope, counter, step)
+  const count = (counter: CounterKey, step: Step, scope?: Writer): Promise<Outcome> =>
+    scope === undefined ? committedCounters.count(counter, step) : counters.countIn(scope, counter, step)
 
   let keysPrunedAt = -Infinity
   /** No count waits for this. What a failure leaves behind goes the next time. */
   const pruneKeysIfDue = (time: number): void => {
     if (Math.abs(time - keysPrunedAt) < keyPruningIntervalMs) return
     keysPrunedAt = time
-    counters.pruneKeys(feature.name, time).catch(() => undefined)
+    committedCounters.pruneKeys(feature.name, time).catch(() => undefined)
   }
 
   const consume: FullQuota['consume'] = async (context, amount = 1, consumeOptions = {}) => {
     checkAmount(amount)
     checkKeys(consumeOptions, ['key', 'transaction'], 'consume', 'invalid-value')
-    const { key: name, transaction } = consumeOptions
+    const { key: name, transaction = backend.transaction } = consumeOptions
     if (name !== undefined) {
       checkId(name, "A count's key")
       backend.requireFormat(2, 'A count with a key')
@@ -176,7 +176,7 @@ export const createQuota = (options: QuotaOptions): FullQuota => {
     release: async (context, amount = 1, releaseOptions = {}) => {
       checkAmount(amount)
       checkKeys(releaseOptions, ['transaction'], 'release', 'invalid-value')
-      return within(context, releaseOptions.transaction, async (scope) => {
+      return within(context, releaseOptions.transaction ?? backend.transaction, async (scope) => {
         const { counter, limit } = await locate(context, scope)
         return usageOf((await count(counter, { kind: 'subtract', amount }, scope)).used, limit)
       })
@@ -189,7 +189,7 @@ export const createQuota = (options: QuotaOptions): FullQuota => {
       if (!Number.isSafeInteger(used) || used < 0) {
         throw tenantryError('invalid-value', `A quota's count must be a whole number, 0 or more, but is ${show(used)}.`)
       }
-      checkKeys(writeOptions, ['by', 'transaction'], 'set', 'invalid-value')
+      checkKeys(writeOptions, writeOptionNames, 'set', 'invalid-value')
       const { counter, limit } = await within(context, writeOptions.transaction, (scope) => locate(context, scope))
       await counters.set(counter, used, writeOptions)
       return usageOf(used, limit)

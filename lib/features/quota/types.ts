@@ -1,7 +1,7 @@
 import type { Context } from '../../core/context.js'
 import type { Store } from '../../store/store.js'
 import type { Transaction } from '../../store/transaction.js'
-import type { WriteOptions } from '../../store/writer.js'
+import type { WriteOptions } from '../../store/write-options.js'
 import type { FeatureChecker } from '../checker.js'
 import type { FeatureDefinition } from '../definitions.js'
 import type { QuotaPeriod } from './periods.js'

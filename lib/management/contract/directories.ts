@@ -17,15 +17,19 @@ const tenantFields = {
 const Quantities = t.record(t.string, Integer)
 const editionFields = { displayName: t.union([t.string, t.record(t.string, t.string), t.null]) }
 
-export const TenantRecord = t.type(
-  {
-    id: t.string,
-    ...tenantFields,
-    addOns: Quantities,
-    /** The trial's edition while that runs, and otherwise the tenant's own. */
-    editionInForce: nullable(t.string),
-    etag: t.string,
-  },
+export const TenantRecord = t.intersection(
+  [
+    t.type({
+      id: t.string,
+      ...tenantFields,
+      addOns: Quantities,
+      /** The trial's edition while that runs, and otherwise the tenant's own. */
+      editionInForce: nullable(t.string),
+      etag: t.string,
+    }),
+    /** Why the stored record cannot be read. Saving the field that it names mends it. */
+    t.partial({ unreadable: t.string }),
+  ],
   'Tenant',
 )
 export const EditionRecord = t.type(
@@ -66,6 +70,13 @@ export const tenantEndpoints = {
     ...conditional,
     ...tenant,
     summary: "Delete a tenant's data and retire its id",
+    method: 'DELETE',
+  }),
+  eraseTenant: endpoint({
+    ...conditional,
+    ...tenant,
+    path: '/tenants/:id/everything',
+    summary: "Delete a tenant's data, files, rows and history, and retire its id",
     method: 'DELETE',
   }),
 }

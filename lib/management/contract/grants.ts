@@ -8,7 +8,16 @@ const Kind = t.keyof({ user: null, role: null, client: null })
 const HolderParams = t.type({ kind: Kind, key: t.string })
 const Status = t.keyof({ allow: null, deny: null, none: null }, 'GrantStatus')
 const Reason = t.keyof(
-  { resolver: null, 'no-answer': null, disabled: null, 'wrong-side': null, 'feature-disabled': null, vetoed: null },
+  {
+    resolver: null,
+    'no-answer': null,
+    disabled: null,
+    'wrong-side': null,
+    'feature-disabled': null,
+    vetoed: null,
+    'not-a-member': null,
+    'tenant-inactive': null,
+  },
   'DecisionReason',
 )
 const outcome = { granted: t.boolean, decidedBy: nullable(t.string), reason: Reason }

@@ -10,6 +10,7 @@ export const rolesPerRequest = 25
 const access = { permission: 'tenantry:roles' } as const
 const roles = t.readonlyArray(t.string)
 
+const Roles = t.type({ roles: annotate(roles, { minItems: 1, maxItems: rolesPerRequest }) })
 const Member = t.type({ userId: t.string, roles }, 'Member')
 const member = { path: '/members/:userId', access, params: t.type({ userId: t.string }), query: TargetQuery }
 
@@ -30,7 +31,16 @@ export const memberEndpoints = {
     ...member,
     summary: 'Give a user roles, beside those that they have',
     method: 'PUT',
-    body: t.type({ roles: annotate(roles, { minItems: 1, maxItems: rolesPerRequest }) }),
+    body: Roles,
+    response: Member,
+  }),
+  setMemberRoles: endpoint({
+    ...takingRole(plain),
+    ...member,
+    path: '/members/:userId/roles',
+    summary: "Replace a user's roles",
+    method: 'PUT',
+    body: Roles,
     response: Member,
   }),
   removeMember: endpoint({

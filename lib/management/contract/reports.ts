@@ -13,6 +13,7 @@ const Overview = t.type(
     culture: nullable(t.string),
     /** The name of the tenant that is managed, if it has one. */
     tenantName: nullable(t.string),
+    strict: t.boolean,
     /** Whether the caller may use each part, and the application has mounted it. */
     may: t.type({
       permissions: t.boolean,
@@ -25,6 +26,7 @@ const Overview = t.type(
       features: t.boolean,
       quotas: t.boolean,
       tenants: t.boolean,
+      erase: t.boolean,
       editions: t.boolean,
       audit: t.boolean,
       /** Whether the caller may pass `tenantId`. */

@@ -1,12 +1,11 @@
 import { createHash } from 'node:crypto'
 import { show, tenantryError } from '../../core/errors.js'
-import { callerOfChecker } from '../../permissions/authority/caller.js'
-import { checkMayManageOthers } from '../../permissions/authority/rules.js'
+import { notAnOperator } from '../../permissions/authority/index.js'
 import { plainValue } from '../../settings/stored.js'
-import type { AuditEntry } from '../../store/audit.js'
+import { type AuditEntry, auditPage } from '../../store/audit.js'
 import type { auditEndpoints } from '../contract/reports.js'
 import type { Parts } from '../parts.js'
-import type { Handlers } from '../request.js'
+import { type Handlers, isOperator } from '../request.js'
 
 const idIn = (after: string | undefined): number | undefined => {
   if (after === undefined) return undefined
@@ -20,11 +19,10 @@ const writeOf = ({ at, by }: AuditEntry): string =>
     .digest('base64url')
     .slice(0, 16)
 
-export const auditHandlers = (
-  readPage: NonNullable<Parts['audit']>,
-  { permissions, settings }: Parts,
-): Handlers<typeof auditEndpoints> => {
-  const secrets = new Set(settings?.resolver.definitions.filter((one) => one.encrypted).map(({ name }) => name))
+export const auditHandlers = (parts: Parts): Handlers<typeof auditEndpoints> => {
+  const secrets = new Set(
+    parts.settingManager?.settings.definitions.filter((one) => one.encrypted).map(({ name }) => name),
+  )
 
   /** A setting that is encrypted today may have been logged in plain before. */
   const shown = (entry: AuditEntry): AuditEntry => {
@@ -37,8 +35,11 @@ export const auditHandlers = (
   return {
     listAudit: async ({ context, tenantId, query }) => {
       const page = { before: idIn(query.after), limit: query.limit }
-      if (query.allTenants) await checkMayManageOthers(callerOfChecker(permissions, context))
-      const { entries, more } = await readPage(query.allTenants && tenantId === null ? page : { ...page, tenantId })
+      if (query.allTenants && !(await isOperator(parts, context))) throw notAnOperator()
+      const { entries, more } = await auditPage(
+        parts.store,
+        query.allTenants && tenantId === null ? page : { ...page, tenantId },
+      )
       return {
         items: entries.map((entry) => ({ ...shown(entry), write: writeOf(entry) })),
         next: more ? String(entries.at(-1)?.id) : null,

@@ -8,19 +8,22 @@ import { addUp } from '../../features/add-ons.js'
 import type { FeatureChecker } from '../../features/checker.js'
 import type { FeatureDefinition } from '../../features/definitions.js'
 import { type PreparedFeature, prepareFeatures } from '../../features/evaluator.js'
-import { featureHolderOf } from '../../features/manager.js'
+import {
+  type FeatureChange,
+  type FeatureHolder,
+  featureHolderOf,
+  type FullFeatureManager,
+} from '../../features/manager.js'
 import { forEdition } from '../../features/resolvers.js'
-import { clearingEdits, featureEdits, holdsValue, mayHold, ownValueIn } from '../../features/stored.js'
+import { featureEdits, holdsValue, mayHold, ownValueIn } from '../../features/stored.js'
 import type { Holder } from '../../store/adapter.js'
-import type { Values } from '../../store/values.js'
-import type { Edit } from '../../store/writer.js'
+import { type Values, versionOfValues } from '../../store/values.js'
 import { byName, changesOf, valueChangesOf } from '../changes.js'
 import type { FeatureChanges, featureEndpoints, Features } from '../contract/values.js'
 import { entryOf, tryToRead } from '../entries.js'
 import { askedFor, createValueBudget } from '../forms.js'
-import type { Parts } from '../parts.js'
-import { type Handlers, type Managed, textsFor } from '../request.js'
-import { shownValues, tagged, tagOfValues, unlessStale } from '../versions.js'
+import { type Parts, shownValues } from '../parts.js'
+import { type Handlers, type Managed, tagged, textsFor } from '../request.js'
 
 type View = t.TypeOf<typeof Features>
 type Entry = View['features'][number]
@@ -67,28 +70,34 @@ const addOnsOf = async (
   return { value: feature.codec.encode(addUp(feature, baseValue, addOns)), parts }
 }
 
-const editsOf = (holder: Holder, known: ReadonlyMap<string, FeatureDefinition>, body: Changes): Edit[] => {
+const changesIn = (holder: Holder, known: ReadonlyMap<string, FeatureDefinition>, body: Changes): FeatureChange[] => {
   const ends = new Map(
     changesOf('until', Object.entries(body.until ?? {}), known, ({ name }, until) => {
       if (Object.hasOwn(body.values ?? {}, name)) return [name, until] as const
       throw tenantryError('invalid-value', 'it needs a value of the same name in values')
     }),
   )
-  return valueChangesOf<FeatureDefinition, Edit[]>(body, known, {
-    set: (feature, value) => featureEdits(holder, feature, value, ends.get(feature.name)),
-    clear: ({ name }) => clearingEdits(holder, name),
-  }).flat()
+  return valueChangesOf<FeatureDefinition, FeatureChange>(body, known, {
+    set: (feature, value) => {
+      // The manager would refuse the first fault alone, and a form should show each beside its field.
+      featureEdits(holder, feature, value, ends.get(feature.name))
+      return { feature, value, until: ends.get(feature.name) }
+    },
+    clear: (feature) => ({ feature, clear: true }),
+  })
 }
 
 export const featureHandlers = (
-  { checker, store }: NonNullable<Parts['features']>,
+  manager: FullFeatureManager,
   { editions }: Parts,
 ): Handlers<typeof featureEndpoints> => {
+  const checker = manager.features
   const prepared = prepareFeatures(checker.definitions, checker.resolvers)
   const known = byName(checker.definitions)
 
-  const read = async (request: Managed, holder: Holder): Promise<View> => {
-    const stored = await shownValues(store, holder)
+  const read = async (request: Managed, owner: FeatureHolder): Promise<View> => {
+    const holder = featureHolderOf(owner)
+    const stored = await shownValues(manager, holder)
     const withinBudget = createValueBudget()
     const features: Entry[] = []
     for (const one of askedFor(request, prepared)) {
@@ -109,24 +118,22 @@ export const featureHandlers = (
         editable,
       })
     }
-    return tagged(request, { etag: tagOfValues(stored), features })
+    return tagged(request, { etag: versionOfValues(stored), features })
   }
 
-  const write = async (request: Managed & { readonly body: Changes }, holder: Holder): Promise<View> => {
-    const edits = editsOf(holder, known, request.body)
-    const permit = await request.permit({ check: unlessStale(request, holder, tagOfValues) })
-    await store.write({ tenants: [holder.tenantId], plan: () => edits }, permit)
-    return read(request, holder)
+  const write = async (request: Managed & { readonly body: Changes }, owner: FeatureHolder): Promise<View> => {
+    await manager.update(owner, changesIn(featureHolderOf(owner), known, request.body), request.write)
+    return read(request, owner)
   }
 
-  const editionHolder = async (edition: string): Promise<Holder> => {
-    if (editions === undefined || O.isSome(await editions.find(edition))) return featureHolderOf({ edition })
+  const editionHolder = async (edition: string): Promise<FeatureHolder> => {
+    if (editions === undefined || O.isSome(await editions.find(edition))) return { edition }
     throw tenantryError('not-found', `There is no edition ${show(edition)}.`)
   }
 
   return {
-    getTenantFeatures: (request) => read(request, featureHolderOf({ tenantId: request.tenantId })),
-    setTenantFeatures: (request) => write(request, featureHolderOf({ tenantId: request.tenantId })),
+    getTenantFeatures: (request) => read(request, { tenantId: request.tenantId }),
+    setTenantFeatures: (request) => write(request, { tenantId: request.tenantId }),
     getEditionFeatures: async (request) => read(request, await editionHolder(request.params.id)),
     setEditionFeatures: async (request) => write(request, await editionHolder(request.params.id)),
   }

@@ -2,19 +2,19 @@ import { allowsProvider } from '../../core/catalog.js'
 import { type Context } from '../../core/context.js'
 import { show, tenantryError } from '../../core/errors.js'
 import { checkId, type TenantId } from '../../core/ids.js'
-import { callerOfChecker } from '../../permissions/authority/caller.js'
-import { grantChange } from '../../permissions/authority/rules.js'
+import { createCallers } from '../../permissions/authority/caller.js'
 import { isOnSide, type PermissionDefinition } from '../../permissions/definitions.js'
+import { permissionHolderOf } from '../../permissions/holders.js'
 import { grantEdit } from '../../permissions/manager.js'
 import { defaultRolesIn, statusIn } from '../../permissions/resolvers.js'
 import type { Holder } from '../../store/adapter.js'
+import { versionOfValues } from '../../store/values.js'
 import { byName, changesOf } from '../changes.js'
 import type { grantEndpoints } from '../contract/grants.js'
 import { searchKeys } from '../paging.js'
-import type { Parts } from '../parts.js'
-import { type Handlers, type ManagedRequest, textsFor } from '../request.js'
+import { type Parts, shownValues } from '../parts.js'
+import { type Handlers, type ManagedRequest, tagged, textsFor } from '../request.js'
 import { subjectFinder } from '../subjects.js'
-import { shownValues, tagged, tagOfValues, unlessStale } from '../versions.js'
 
 type GrantHandlers = Handlers<typeof grantEndpoints>
 type HolderRequest = ManagedRequest<typeof grantEndpoints.getGrants | typeof grantEndpoints.setGrants>
@@ -43,33 +43,33 @@ const nodesOf = (
     return [node, ...nodesOf({ context, tenantId }, children, name)]
   })
 
+const inactive = { granted: false, decidedBy: null, reason: 'tenant-inactive', role: undefined, steps: [] } as const
+
 export const grantHandlers = (parts: Parts): GrantHandlers => {
-  const { permissions, store } = parts
+  const { permissions, permissionManager, store, findTenant } = parts
+  const callerOf = createCallers(permissions, store.versions)
   const contextFor = subjectFinder(parts)
   const known = byName(permissions.definitions)
 
   const getGrants = async (request: HolderRequest): ReturnType<GrantHandlers['getGrants']> => {
     const holder = holderOf(request)
     const { tenantId, provider, key } = holder
-    const stored = await shownValues(store, holder)
+    const stored = await shownValues(permissionManager, holder)
     const principals = { user: { userId: key }, role: { roles: [key] }, client: { clientId: key } }
     const subject = await contextFor(tenantId, principals[request.params.kind])
-    const caller = callerOfChecker(permissions, request.context)
-    const isAtHome = tenantId === request.context.tenantId
     const onSide = permissions.definitions.filter((permission) => isOnSide(permission, tenantId))
-    // One loop for each of the two, since the cache keeps only the latest long list of roles ready.
-    const lacked = new Set<PermissionDefinition>()
-    if (isAtHome) for (const permission of onSide) if (!(await caller.holds(permission))) lacked.add(permission)
+    const compared = tenantId === request.context.tenantId ? onSide.map(({ name }) => name) : []
+    const lacked = new Set(await callerOf(store, request.context, true).lacking(compared))
     const shown = []
     for (const permission of onSide) {
       const { name } = permission
       const { granted, decidedBy, reason } = await permissions.explain(subject, name)
       const own = stored.has(name)
-      const editable = (own || allowsProvider(permission, provider)) && !lacked.has(permission)
+      const editable = (own || allowsProvider(permission, provider)) && !lacked.has(name)
       shown.push({ name, granted, decidedBy, reason, own, editable })
     }
     const grants = Object.fromEntries(shown.filter(({ own }) => own).map(({ name }) => [name, statusIn(stored, name)]))
-    return tagged(request, { etag: tagOfValues(stored), grants, permissions: shown })
+    return tagged(request, { etag: versionOfValues(stored), grants, permissions: shown })
   }
 
   return {
@@ -90,15 +90,10 @@ export const grantHandlers = (parts: Parts): GrantHandlers => {
     getGrants,
 
     setGrants: async (request) => {
-      const holder = holderOf(request)
-      const edits = changesOf('grants', Object.entries(request.body.grants), known, (permission, status) =>
-        grantEdit(holder, permission, status),
-      )
-      const permit = await request.permit({
-        rule: grantChange(edits),
-        check: unlessStale(request, holder, tagOfValues),
-      })
-      await store.write({ tenants: [holder.tenantId], plan: () => edits }, permit)
+      const [holder, { grants }] = [holderOf(request), request.body]
+      // The manager would refuse the first fault alone, and a form should show each beside its field.
+      changesOf('grants', Object.entries(grants), known, (permission, status) => grantEdit(holder, permission, status))
+      await permissionManager.update(permissionHolderOf(holder), grants, request.write)
       return getGrants(request)
     },
 
@@ -107,7 +102,13 @@ export const grantHandlers = (parts: Parts): GrantHandlers => {
       if (permission === undefined)
         throw tenantryError('not-found', `There is no permission ${show(query.permission)}.`)
       const subject = await contextFor(tenantId, query)
-      const { steps, role = null, ...outcome } = await permissions.explain(subject, permission.name)
+      // No request reaches the checker in a tenant that is not active.
+      const isInactive = tenantId !== null && (await findTenant?.(tenantId))?.active === false
+      const {
+        steps,
+        role = null,
+        ...outcome
+      } = isInactive ? inactive : await permissions.explain(subject, permission.name)
       return {
         ...outcome,
         role,

@@ -3,13 +3,15 @@ import type * as t from 'io-ts'
 import { tenantryError } from '../../core/errors.js'
 import { checkId } from '../../core/ids.js'
 import { signedInOf } from '../../express/context/signed-in.js'
-import { memberRemoval, membershipChange } from '../../permissions/authority/rules.js'
-import type { RoleDirectory } from '../../permissions/roles.js'
+import { giving, leaving } from '../../members/commands.js'
 import type { Page } from '../../tenants/records.js'
+import { damagedTenant } from '../../tenants/stored.js'
+import type { Tenant } from '../../tenants/tenant.js'
 import { type memberEndpoints, type OwnTenant, rolesPerRequest } from '../contract/members.js'
 import { type Found, pagesOf, searchPage } from '../paging.js'
 import type { Parts } from '../parts.js'
-import type { Handlers } from '../request.js'
+import { type Handlers, notManaged } from '../request.js'
+import { checkedWrite, mayChange, memberOf } from './roles.js'
 
 type Members = NonNullable<Parts['members']>
 
@@ -26,6 +28,14 @@ export const ownTenantsOf = async (
   const userId = signedIn?.identity.principal.userId
   if (signedIn === undefined || userId === undefined) return { items: [], next: null }
 
+  const findListed = async (id: string): Promise<Tenant | undefined> => {
+    try {
+      return findTenant === undefined ? { id } : await findTenant(id)
+    } catch (error) {
+      return damagedTenant(id, error)
+    }
+  }
+
   async function* enterable(after: string | undefined): AsyncIterable<t.TypeOf<typeof OwnTenant>[]> {
     const list = pagesOf(
       (next) => members.tenantsOf(userId as string, next),
@@ -35,7 +45,7 @@ export const ownTenantsOf = async (
     for await (const batch of list(after)) {
       for (const { tenantId, roles } of batch) {
         if (!(await signedIn?.mayEnter(tenantId))) continue
-        const tenant = findTenant === undefined ? { id: tenantId } : await findTenant(tenantId)
+        const tenant = await findListed(tenantId)
         if (tenant !== undefined && tenant.active !== false) yield [{ tenantId, name: tenant.name ?? null, roles }]
       }
     }
@@ -63,15 +73,22 @@ export const memberHandlers = (members: Members, parts: Parts): Handlers<typeof 
     return { ...found, seats: { used, limit: limit === Infinity ? limit : Math.min(limit, Number.MAX_SAFE_INTEGER) } }
   },
 
-  addMember: async ({ tenantId, params, body, permit }) => {
-    const [userId, roles] = [checkId(params.userId, 'userId'), checkRoles(body.roles)]
-    await members.add({ tenantId, userId }, roles, await permit({ rule: membershipChange(userId, roles) }))
-    return { userId, roles: await (parts.roles as RoleDirectory).rolesOf({ tenantId, userId }) }
+  addMember: async (request) => {
+    const [member, roles] = [memberOf(request), checkRoles(request.body.roles)]
+    await members.add(member, roles, await checkedWrite(parts, request, members, mayChange(member, giving(roles))))
+    return { userId: member.userId, roles: await members.roleDirectory.rolesOf(member) }
   },
 
-  removeMember: async ({ tenantId, params, permit }) => {
-    const member = { tenantId, userId: checkId(params.userId, 'userId') }
-    await members.remove(member, await permit({ rule: memberRemoval(member) }))
+  setMemberRoles: async (request) => {
+    if (members.setRoles === undefined) throw notManaged()
+    const member = memberOf(request)
+    await members.setRoles(member, checkRoles(request.body.roles), request.write)
+    return { userId: member.userId, roles: await members.roleDirectory.rolesOf(member) }
+  },
+
+  removeMember: async (request) => {
+    const member = memberOf(request)
+    await members.remove(member, await checkedWrite(parts, request, members, mayChange(member, leaving)))
   },
 
   listOwnTenants: ({ req, query }) => ownTenantsOf(members, parts, req, query),

@@ -1,26 +1,25 @@
 import type { Endpoint } from '../../contracts/endpoint.js'
 import type { Context } from '../../core/context.js'
-import { callerOfChecker } from '../../permissions/authority/caller.js'
-import { mayManageOthers } from '../../permissions/authority/rules.js'
 import type { PermissionRequirement } from '../../permissions/checker.js'
 import { managementContract } from '../contract/index.js'
 import type { overviewEndpoints } from '../contract/reports.js'
 import type { Parts } from '../parts.js'
-import type { Handlers } from '../request.js'
+import { type Handlers, isOperator } from '../request.js'
 
 type EndpointName = keyof typeof managementContract.endpoints
 
 /** `mounted` holds the handlers of the parts that the application has. */
 export const overviewHandlers = (
   mounted: Partial<Record<EndpointName, unknown>>,
-  { permissions, settings, findTenant }: Parts,
+  parts: Parts,
 ): Handlers<typeof overviewEndpoints> => {
-  const hasOwnSettings = settings?.resolver.definitions.some(({ editableByUser }) => editableByUser) ?? false
+  const { permissions, settingManager, findTenant, store } = parts
+  const hasOwnSettings = settingManager?.settings.definitions.some(({ editableByUser }) => editableByUser) ?? false
 
   const mayCall = async (context: Context, name: EndpointName): Promise<boolean> => {
     const { access } = managementContract.endpoints[name] as Endpoint
     const { permission } = access as { permission: PermissionRequirement }
-    return name in mounted && (await permissions.isGranted(context, permission)) === true
+    return mounted[name] !== undefined && (await permissions.isGranted(context, permission)) === true
   }
 
   return {
@@ -31,6 +30,7 @@ export const overviewHandlers = (
       roles: context.principal?.roles ?? [],
       culture: context.culture ?? null,
       tenantName: (tenantId === null ? undefined : await findTenant?.(tenantId))?.name ?? null,
+      strict: store.policy.strict === true,
       may: {
         permissions: await mayCall(context, 'setGrants'),
         roles: await mayCall(context, 'assignRole'),
@@ -42,9 +42,10 @@ export const overviewHandlers = (
         features: await mayCall(context, 'setEditionFeatures'),
         quotas: await mayCall(context, 'listQuotas'),
         tenants: await mayCall(context, 'saveTenant'),
+        erase: await mayCall(context, 'eraseTenant'),
         editions: await mayCall(context, 'saveEdition'),
         audit: await mayCall(context, 'listAudit'),
-        otherTenants: await mayManageOthers(callerOfChecker(permissions, context)),
+        otherTenants: await isOperator(parts, context),
       },
     }),
   }

@@ -2,21 +2,22 @@ import type * as t from 'io-ts'
 import { allowsProvider } from '../../core/catalog.js'
 import { show, tenantryError } from '../../core/errors.js'
 import type { FeatureDefinition } from '../../features/definitions.js'
-import { rollOutEdit, rollOutHolder, rollOutIn } from '../../features/roll-outs.js'
+import type { FullFeatureManager } from '../../features/manager.js'
+import { rollOutHolder, rollOutIn } from '../../features/roll-outs.js'
 import { byName } from '../changes.js'
 import type { planEndpoints, RollOut } from '../contract/plans.js'
-import type { Parts } from '../parts.js'
+import { shownValues } from '../parts.js'
 import { type Handlers, type Managed, textsFor } from '../request.js'
-import { shownValues } from '../versions.js'
 
-export const planHandlers = ({ checker, store }: NonNullable<Parts['features']>): Handlers<typeof planEndpoints> => {
+export const planHandlers = (manager: FullFeatureManager): Handlers<typeof planEndpoints> => {
+  const checker = manager.features
   const known = byName(checker.definitions)
   const hasRollOuts = checker.resolvers.some(({ name }) => name === 'P')
   const toggles = checker.definitions.filter((one) => hasRollOuts && one.kind === 'toggle' && allowsProvider(one, 'P'))
 
   const viewOf = async ({ context }: Managed, toggle: FeatureDefinition): Promise<t.TypeOf<typeof RollOut>> => ({
     ...textsFor(context, toggle),
-    ...(rollOutIn(await shownValues(store, rollOutHolder), toggle.name) ?? { percent: 0, by: 'tenant' }),
+    ...(rollOutIn(await shownValues(manager, rollOutHolder), toggle.name) ?? { percent: 0, by: 'tenant' }),
   })
 
   return {
@@ -25,8 +26,7 @@ export const planHandlers = ({ checker, store }: NonNullable<Parts['features']>)
     setRollOut: async (request) => {
       const toggle = known.get(request.params.name)
       if (toggle === undefined) throw tenantryError('not-found', `There is no feature ${show(request.params.name)}.`)
-      const edit = rollOutEdit(checker, toggle, request.body)
-      await store.write({ tenants: [rollOutHolder.tenantId], plan: () => [edit] }, await request.permit())
+      await manager.rollOut(toggle.name, request.body, request.write)
       return viewOf(request, toggle)
     },
 

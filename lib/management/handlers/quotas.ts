@@ -3,11 +3,11 @@ import { createContext } from '../../core/context.js'
 import { show, tenantryError } from '../../core/errors.js'
 import { checkPageSize } from '../../store/pages.js'
 import type { quotaEndpoints, QuotaUse } from '../contract/quotas.js'
-import type { QuotaPart } from '../parts.js'
+import type { Parts } from '../parts.js'
 import { type Handlers, type Managed, notManaged, textsFor } from '../request.js'
 
-export const quotaHandlers = (quotas: ReadonlyMap<string, QuotaPart>): Handlers<typeof quotaEndpoints> => {
-  const find = (id: string): QuotaPart => {
+export const quotaHandlers = (quotas: NonNullable<Parts['quotas']>): Handlers<typeof quotaEndpoints> => {
+  const find = (id: string) => {
     const quota = quotas.get(id)
     if (quota !== undefined) return quota
     throw tenantryError('not-found', `There is no quota ${show(id)}.`)
@@ -23,16 +23,16 @@ export const quotaHandlers = (quotas: ReadonlyMap<string, QuotaPart>): Handlers<
     listQuotas: async (request) => ({ quotas: await Promise.all([...quotas.keys()].map((id) => useOf(request, id))) }),
 
     getQuotaHistory: async ({ tenantId, params, query }) => {
-      const { history } = find(params.id)
-      if (history === undefined) throw notManaged()
+      const quota = find(params.id)
+      if (quota.history === undefined) throw notManaged()
       const page = query.limit === undefined ? {} : { limit: checkPageSize(query.limit) }
-      return { periods: await history(createContext({ tenantId }), page) }
+      return { periods: await quota.history(createContext({ tenantId }), page) }
     },
 
     setQuotaUse: async (request) => {
-      const { set } = find(request.params.id)
-      if (set === undefined) throw notManaged()
-      await set(createContext({ tenantId: request.tenantId }), request.body.used, await request.permit())
+      const quota = find(request.params.id)
+      if (quota.set === undefined) throw notManaged()
+      await quota.set(createContext({ tenantId: request.tenantId }), request.body.used, request.write)
       return useOf(request, request.params.id)
     },
   }

@@ -1,34 +1,91 @@
 import { checkId } from '../../core/ids.js'
-import { membershipChange, roleRemoval } from '../../permissions/authority/rules.js'
-import { grantHolderOf, memberships } from '../../permissions/holders.js'
+import { limits } from '../../core/limits.js'
+import { changeRoles, giving, removeRole, taking } from '../../members/commands.js'
+import { isBuiltIn } from '../../members/roles.js'
+import type { MemberRules } from '../../members/rules.js'
+import { listRoles } from '../../members/stored-roles.js'
+import { memberships } from '../../permissions/holders.js'
 import { defaultRolesIn } from '../../permissions/resolvers.js'
-import type { RoleDirectory } from '../../permissions/roles.js'
+import type { Command } from '../../store/command.js'
+import type { CommandOptions } from '../../store/runner.js'
+import type { TenantMember, TenantRole } from '../../store/stored-part.js'
+import { checkPage } from '../../tenants/records.js'
 import type { roleEndpoints } from '../contract/roles.js'
-import { searchKeys } from '../paging.js'
+import { pagesOf, searchKeys, searchPage } from '../paging.js'
 import type { Parts } from '../parts.js'
-import type { Handlers, Managed } from '../request.js'
-import { tagOfValues, unlessStale } from '../versions.js'
+import { type Handlers, type Managed, notManaged } from '../request.js'
 
-export const roleHandlers = (roles: RoleDirectory, { permissions, store }: Parts): Handlers<typeof roleEndpoints> => {
+const plainRules: MemberRules = { strict: false, namedRoles: [], parts: [] }
+
+export const mayChange = (member: TenantMember, plan: Parameters<typeof changeRoles>[2]): Command =>
+  changeRoles(plainRules, member, plan)
+
+/** A directory of the application's own may drop its options, so there the caller is judged beforehand as well. */
+export const checkedWrite = async (
+  { store }: Parts,
+  { context, write }: Managed,
+  directory: object,
+  { tenantId, authority }: Command,
+): Promise<CommandOptions> => {
+  if (isBuiltIn(directory)) return write
+  const check = await write.authority?.({
+    as: context,
+    needs: write.needs,
+    tenantId,
+    authority,
+    storage: store.storage,
+    inTransaction: false,
+  })
+  await check?.(store)
+  return write
+}
+
+export const memberOf = ({ tenantId, params }: Managed & { readonly params: { userId: string } }): TenantMember => ({
+  tenantId,
+  userId: checkId(params.userId, 'userId'),
+})
+
+const roleOf = ({ tenantId, params }: Managed & { readonly params: { role: string } }): TenantRole => ({
+  tenantId,
+  role: checkId(params.role, 'A role'),
+})
+
+export const roleHandlers = (roles: NonNullable<Parts['roles']>, parts: Parts): Handlers<typeof roleEndpoints> => {
+  const { permissions, store } = parts
+
   const changeMembership =
-    (change: 'assign' | 'unassign') =>
-    async ({ tenantId, params, permit }: Managed & { readonly params: { role: string; userId: string } }) => {
-      const [userId, role] = [checkId(params.userId, 'userId'), checkId(params.role, 'A role')]
-      await roles[change]({ tenantId, userId }, role, await permit({ rule: membershipChange(userId, [role]) }))
+    (method: 'assign' | 'unassign', plan: typeof giving) =>
+    async (request: Managed & { readonly params: { role: string; userId: string } }) => {
+      const [member, { role }] = [memberOf(request), roleOf(request)]
+      await roles[method](member, role, await checkedWrite(parts, request, roles, mayChange(member, plan([role]))))
     }
 
   return {
-    listRoles: ({ tenantId, query }) =>
-      searchKeys(store, { area: 'grants', tenantId, provider: 'R' }, query, defaultRolesIn(permissions.resolvers)),
-    removeRole: async (request) => {
-      const role = { tenantId: request.tenantId, role: request.params.role }
-      const check = unlessStale(request, grantHolderOf(role), tagOfValues)
-      await roles.remove(role, await request.permit({ rule: roleRemoval(role.role), check }))
+    listRoles: ({ tenantId, query }) => {
+      const named = defaultRolesIn(permissions.resolvers)
+      const source = pagesOf(
+        (page) => listRoles(named, store, tenantId, checkPage(page, 'list')),
+        String,
+        limits.pageSize,
+      )
+      return searchPage(query, source, (role) => [role])
     },
-    listMembers: ({ tenantId, params, query }) =>
-      searchKeys(store, { ...memberships, tenantId, holding: checkId(params.role, 'A role') }, query),
-    assignRole: changeMembership('assign'),
-    unassignRole: changeMembership('unassign'),
-    getUserRoles: async ({ tenantId, params: { userId } }) => ({ roles: await roles.rolesOf({ tenantId, userId }) }),
+    createRole: async (request) => {
+      if (roles.create === undefined) throw notManaged()
+      await roles.create(roleOf(request), request.write)
+    },
+    renameRole: async (request) => {
+      if (roles.rename === undefined) throw notManaged()
+      await roles.rename(roleOf(request), request.body.name, request.write)
+    },
+    removeRole: async (request) => {
+      const role = roleOf(request)
+      await roles.remove(role, await checkedWrite(parts, request, roles, removeRole(plainRules, role)))
+    },
+    listMembers: (request) =>
+      searchKeys(store, { ...memberships, tenantId: request.tenantId, holding: roleOf(request).role }, request.query),
+    assignRole: changeMembership('assign', giving),
+    unassignRole: changeMembership('unassign', taking),
+    getUserRoles: async (request) => ({ roles: await roles.rolesOf(memberOf(request)) }),
   }
 }

@@ -3,30 +3,20 @@ import { type Context, createContext } from '../../core/context.js'
 import { tenantryError } from '../../core/errors.js'
 import type { SettingDefinition } from '../../settings/definitions.js'
 import { evaluate, type PreparedSetting, prepareSettings } from '../../settings/evaluator.js'
-import type { SettingChange } from '../../settings/manager.js'
+import { type FullSettingManager, type SettingChange, settingsOf, versionOfSettings } from '../../settings/manager.js'
 import { settingHolderOf, type SettingScope } from '../../settings/scopes.js'
-import { isStorable } from '../../settings/stored.js'
-import type { Holder } from '../../store/adapter.js'
-import type { Values } from '../../store/values.js'
 import { byName, valueChangesOf } from '../changes.js'
 import type { settingEndpoints, Settings, ValueChanges } from '../contract/values.js'
 import { entryOf } from '../entries.js'
 import { askedFor, createValueBudget } from '../forms.js'
-import type { Parts } from '../parts.js'
-import { type Handlers, type Managed, textsFor } from '../request.js'
-import { shownValues, tagged, tagOfValues, unlessStale } from '../versions.js'
+import { shownValues } from '../parts.js'
+import { type Handlers, type Managed, tagged, textsFor } from '../request.js'
 
 interface Place {
   readonly scope: SettingScope
   /** Whose reads the form shows. */
   readonly reader: Context
   readonly editableByUserOnly?: boolean
-}
-
-interface Form extends Place {
-  readonly holder: Holder
-  readonly shown: ReadonlyMap<string, SettingDefinition>
-  readonly tagFor: (values: Values) => string
 }
 
 const application = ({ tenantId }: Managed): Place => {
@@ -52,26 +42,19 @@ const own = ({ context, tenantId }: Managed): Place => {
   return { scope: { tenantId, userId }, reader: context, editableByUserOnly: true }
 }
 
-export const settingHandlers = (part: NonNullable<Parts['settings']>): Handlers<typeof settingEndpoints> => {
-  const { definitions, resolvers } = part.resolver
+export const settingHandlers = (manager: FullSettingManager): Handlers<typeof settingEndpoints> => {
+  const { definitions, resolvers } = manager.settings
   const prepared = byName(prepareSettings(definitions, resolvers))
 
-  const formOf = (place: Place): Form => {
-    const holder = settingHolderOf(place.scope)
-    const shown = byName(
-      definitions.filter(
-        (one) => isStorable(one, holder.provider) && (one.editableByUser || !place.editableByUserOnly),
-      ),
-    )
-    return { ...place, holder, shown, tagFor: (values) => tagOfValues(values, (name) => shown.has(name)) }
-  }
+  const shownAt = ({ scope, editableByUserOnly = false }: Place): SettingDefinition[] =>
+    settingsOf(definitions, settingHolderOf(scope), editableByUserOnly)
 
   const read = async (request: Managed, place: Place): Promise<t.TypeOf<typeof Settings>> => {
-    const { holder, reader, shown, tagFor } = formOf(place)
-    const stored = await shownValues(part.store, holder)
+    const [holder, shown, { reader }] = [settingHolderOf(place.scope), shownAt(place), place]
+    const stored = await shownValues(manager, holder)
     const settings = []
     const withinBudget = createValueBudget()
-    for (const setting of askedFor(request, [...shown.values()])) {
+    for (const setting of askedFor(request, shown)) {
       const whole = prepared.get(setting.name) as PreparedSetting
       const others = whole.pipelineOf(reader).filter(({ name }) => name !== holder.provider)
       const entry = await entryOf(setting, {
@@ -83,19 +66,18 @@ export const settingHandlers = (part: NonNullable<Parts['settings']>): Handlers<
       const rest = { own, group: setting.group ?? null, secret: setting.encrypted ? secret : null }
       settings.push({ ...textsFor(request.context, setting), ...withinBudget(entry), ...rest })
     }
-    return tagged(request, { etag: tagFor(stored), settings })
+    return tagged(request, { etag: versionOfSettings(stored, shown), settings })
   }
 
   const write = async (
     request: Managed & { readonly body: t.TypeOf<typeof ValueChanges> },
     place: Place,
   ): Promise<t.TypeOf<typeof Settings>> => {
-    const { holder, shown, tagFor } = formOf(place)
-    const changes = valueChangesOf<SettingDefinition, SettingChange>(request.body, shown, {
+    const changes = valueChangesOf<SettingDefinition, SettingChange>(request.body, byName(shownAt(place)), {
       set: (setting, value) => ({ setting, value }),
       clear: (setting) => ({ setting, clear: true }),
     })
-    await part.write(place.scope, changes, await request.permit({ check: unlessStale(request, holder, tagFor) }))
+    await manager.update(place.scope, changes, request.write)
     return read(request, place)
   }
 

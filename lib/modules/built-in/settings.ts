@@ -29,9 +29,9 @@ export const settingsKey: ServiceKey<SettingResolver> = builtInKey('settings')
 export const settingManagerKey: ServiceKey<SettingManager> = builtInKey('setting-manager')
 
 // The resolver and the manager must get the same keys, so the options are supplied once for both.
-const suppliedKey = builtInKey<Supplied<SettingModuleOptions>>('setting-options')
+export const suppliedSettingsKey: ServiceKey<Supplied<SettingModuleOptions>> = builtInKey('setting-options')
 
-const keysOf = ({ keys }: Supplied<SettingModuleOptions>): readonly EncryptionKey[] | undefined =>
+export const keysOf = ({ keys }: Supplied<SettingModuleOptions>): readonly EncryptionKey[] | undefined =>
   keys.length === 0 ? undefined : keys
 
 /**
@@ -43,15 +43,15 @@ const keysOf = ({ keys }: Supplied<SettingModuleOptions>): readonly EncryptionKe
 export const settingsModule: Module = builtInModule({
   name: 'settings',
   buildServices: (input) => [
-    singleton(suppliedKey, [supplied(input, settingOptions)], (options) => options),
-    singleton(settingsKey, [storeKey, suppliedKey], (store, options) => {
+    singleton(suppliedSettingsKey, [supplied(input, settingOptions)], (options) => options),
+    singleton(settingsKey, [storeKey, suppliedSettingsKey], (store, options) => {
       const standard = settingResolvers({ store, configuration: input.configuration, keys: keysOf(options) })
       return createSettingResolver({
         definitions: options.definitions,
         resolvers: changed(standard, options.resolvers),
       })
     }),
-    singleton(settingManagerKey, [settingsKey, storeKey, suppliedKey], (settings, store, options) =>
+    singleton(settingManagerKey, [settingsKey, storeKey, suppliedSettingsKey], (settings, store, options) =>
       createSettingManager({ settings, store, keys: keysOf(options) }),
     ),
   ],

@@ -1,15 +1,16 @@
 import { addAfter } from '../../core/pipeline.js'
 import { rollOutResolver } from '../../features/roll-outs.js'
-import { assemble, createQuotas, type Tenantry } from '../../setup/parts.js'
 import type { MeteredBlobStore } from '../../blobs/store.js'
-import { createTenantDirectory } from '../../tenants/tenants.js'
+import { assemble } from '../../setup/assemble.js'
+import { createQuotas } from '../../setup/parts.js'
+import type { Tenantry } from '../../setup/types.js'
 import type { Module } from '../module.js'
 import { builtInKey, fromServices, type ServiceKey } from '../services/dependencies.js'
 import { singleton } from '../services/registrations.js'
 import { blobsKey, blobsModule } from './blobs.js'
 import { featureOptions, featuresKey, featuresModule } from './features.js'
 import { permissionsKey, permissionsModule } from './permissions.js'
-import { settingManagerKey, settingsKey, settingsModule } from './settings.js'
+import { keysOf, settingsKey, settingsModule, suppliedSettingsKey } from './settings.js'
 import { builtInModule, storeKey } from './supplied.js'
 import { mergedOptions, quotasKey, setUpKey } from './tenantry-options.js'
 
@@ -34,13 +35,12 @@ export const tenantryModule: Module = builtInModule({
     ),
     singleton(
       tenantryKey,
-      [storeKey, setUpKey, featuresKey, permissionsKey, settingsKey, settingManagerKey, quotasKey, blobsKey],
-      (store, options, features, permissions, settings, settingManager, quotas, blobs) => {
-        const { editions, addOns, now } = options
-        const tenants = createTenantDirectory({ store, editions, addOns, now })
-        const checkers = { store, tenants, features, permissions, settings, settingManager, quotas }
-        return assemble({ ...checkers, blobs: blobs as MeteredBlobStore }, options)
-      },
+      [storeKey, setUpKey, featuresKey, permissionsKey, settingsKey, suppliedSettingsKey, blobsKey],
+      (store, options, features, permissions, settings, settingOptions, blobs) =>
+        assemble(
+          { store, features, permissions, settings, blobs: () => blobs as MeteredBlobStore },
+          { ...options, keys: keysOf(settingOptions) },
+        ),
     ),
   ],
   start: ({ resolve }) => resolve(tenantryKey),

@@ -1,65 +1,133 @@
-import type { Awaitable } from '../../core/awaitable.js'
-import type { Context } from '../../core/context.js'
+// A caller's rights can be taken away while their write is under way, and the caller decides how long that lasts. This
+// is the one place that holds a write to what the caller may do when it commits.
+import { isDeepStrictEqual } from 'node:util'
+import { checkContext, type Context, createContext, roleSourceOf } from '../../core/context.js'
 import { show, tenantryError } from '../../core/errors.js'
-import type { TenantId } from '../../core/ids.js'
-import { checkDefinition, checkKeys, isRecord } from '../../core/options.js'
+import { versionsOf } from '../../core/memo.js'
+import type { Holder } from '../../store/adapter.js'
+import type { Check, Rule } from '../../store/command.js'
+import { askInsideWrite, type Authority, type Claim } from '../../store/runner.js'
 import type { StoreBackend } from '../../store/store.js'
-import { type GuardedWriteOptions, type Precondition, precondition, type WriteOptions } from '../../store/writer.js'
-import { checkPermissionChecker, type PermissionChecker } from '../checker.js'
-import { guardWrite, type Rule } from './guard.js'
-import { inTenant } from './rules.js'
+import { membershipHolder, type Values } from '../../store/values.js'
+import type { WriteOptions } from '../../store/write-options.js'
+import {
+  checkPermissionChecker,
+  internalsOf,
+  type PermissionChecker,
+  permissionRefused,
+  type PermissionRequirement,
+} from '../checker.js'
+import { grantHoldersOf } from '../holders.js'
+import { createCallers, type Snapshot, unwrapped } from './caller.js'
 
-export type { Caller } from './caller.js'
-export type { Rule } from './guard.js'
+/** The options of a write of grants, roles, members or shares, which are those of any other. */
+export type AuthorityOptions = WriteOptions
 
-/** The options of a write of grants, roles, members or shares. */
-export interface AuthorityOptions extends WriteOptions {
-  /** Makes the write with this caller's authority: it is `permission-denied` unless they may make it when it commits. */
-  readonly as?: Context
+const denied = (message: string): Error => tenantryError('permission-denied', message)
+
+export const notAnOperator = (): Error =>
+  denied('Only a host caller who holds "tenantry:tenants" may reach into a tenant.')
+
+/** The host's power over tenants comes from this permission alone. */
+const asOperator: Rule = async ({ isGranted }) => {
+  if (!(await isGranted('tenantry:tenants'))) throw notAnOperator()
 }
 
-export interface Authority {
-  /**
-   * Turns `as` into `by` and a check in the write's transaction. `rule` is for a caller of the tenant `tenantId`.
-   * Without `as` it stays in this tick, so that a write has begun before a `close` that follows it.
-   */
-  authorize(options: AuthorityOptions | undefined, tenantId: TenantId, rule: Rule): Awaitable<GuardedWriteOptions>
-}
-
-/** Adds a precondition to any that the options have already. */
-export const withPrecondition = (options: GuardedWriteOptions, added: Precondition): GuardedWriteOptions => {
-  const earlier = options[precondition]
-  if (earlier === undefined) return { ...options, [precondition]: added }
-  const check: Precondition['check'] = async (reader, backend) => {
-    await earlier.check(reader, backend)
-    await added.check(reader, backend)
+/** Reads from the cache, as the checker does, and can later tell whether another snapshot has the same values. */
+const recordingOf = ({
+  cachedTable,
+}: StoreBackend): Snapshot & { isUnchangedIn(other: Snapshot): Promise<boolean> } => {
+  const seen: { readonly holder: Holder; readonly values: Values }[] = []
+  const read = async (holder: Holder): Promise<Values> => {
+    const values = await cachedTable(holder.area, holder.provider).read(holder.tenantId, holder.key)
+    seen.push({ holder, values })
+    return values
   }
-  return { ...options, [precondition]: { shared: [...earlier.shared, ...added.shared], check } }
-}
-
-/** `user` is a factory's name. Without `permissions`, a write with `as` is refused. */
-export const createAuthority = (part: {
-  readonly permissions: PermissionChecker | undefined
-  readonly backend: StoreBackend
-  readonly user: string
-}): Authority => {
-  const { backend, user } = part
-  const permissions = part.permissions === undefined ? undefined : checkPermissionChecker(part.permissions, user)
-
   return {
-    authorize: (options = {}, tenantId, rule) => {
-      checkKeys(options, ['by', 'transaction', 'as'], 'The last argument of a write', 'invalid-value')
-      if (!('as' in options)) return options
-      const { as: caller, ...others } = options
-      // A caller that went missing on the way must not turn into the application's own, unchecked, write.
-      if (!isRecord(caller)) throw tenantryError('invalid-context', `as must be a context, but is ${show(caller)}.`)
-      if (others.by !== undefined && others.by !== caller) {
-        throw tenantryError('invalid-value', 'A write with as is by that caller. Leave by out.')
-      }
-      checkDefinition(permissions !== undefined, `A write with as needs a checker. Pass permissions to ${user}.`)
-      return guardWrite(permissions, backend, caller, inTenant(tenantId, rule)).then((guard) =>
-        withPrecondition({ ...others, by: caller }, guard),
-      )
+    readAll: (holders) => Promise.all(holders.map(read)),
+    isUnchangedIn: async (other) => {
+      const current = await other.readAll(seen.map(({ holder }) => holder))
+      return seen.every(({ values }, at) => isDeepStrictEqual(values, current[at]))
     },
   }
+}
+
+/** `backend` keeps the checker's grants. */
+const createAuthority = (permissions: PermissionChecker, backend: StoreBackend): Authority => {
+  const callerOf = createCallers(permissions, backend.versions)
+
+  /** Whether the roles of a context came from a directory of the application's own, and not from this store. */
+  const hasOwnDirectory = (context: Context): boolean => {
+    const source = roleSourceOf(context)
+    return source !== undefined && !versionsOf(source.rolesOf).includes(backend.versions)
+  }
+
+  /** Refuses a caller who has lost a role. One that they have gained counts, since it may deny. */
+  const withStoredRoles = async (context: Context, snapshot: Snapshot): Promise<Context> => {
+    const [source, { tenantId, principal: { userId, roles = [] } = {} }] = [roleSourceOf(context), context]
+    if (source === undefined || userId === undefined) return context
+    const [memberships = new Map()] = await snapshot.readAll([membershipHolder(tenantId, userId)])
+    const stored = new Set<string>(memberships.keys())
+    if (hasOwnDirectory(context)) {
+      // It may answer from this store's cache, so what the snapshot knows better is applied to its answer.
+      const cached = await backend.cachedTable('roles', 'U').read(tenantId, userId)
+      for (const role of cached.keys()) stored.delete(role)
+      for (const role of await source.rolesOf({ tenantId, userId })) {
+        if (memberships.has(role) || !cached.has(role)) stored.add(role)
+      }
+    }
+    const lost = roles.find((role) => !stored.has(role))
+    if (lost !== undefined) throw denied(`The caller no longer has the role ${show(lost)}.`)
+    if (stored.size === new Set(roles).size) return context
+    return createContext({ ...context, principal: { ...context.principal, roles: [...stored] } })
+  }
+
+  const judge = async (claim: Claim, context: Context, snapshot: Snapshot): Promise<Check | void> => {
+    const { needs, tenantId, authority, operator = asOperator } = claim
+    const current = await withStoredRoles(context, snapshot)
+    if (internalsOf(permissions)?.isOutsider(current)) throw denied('The caller is not a member of the tenant.')
+    const caller = callerOf(snapshot, current, needs !== undefined)
+    if (needs !== undefined && !(await caller.isGranted(needs))) {
+      throw permissionRefused(context, needs as PermissionRequirement)
+    }
+    return (tenantId === context.tenantId ? authority : operator)(caller)
+  }
+
+  return async (claim) => {
+    const context = checkContext(claim.as)
+    if (context.principal === undefined) throw denied('This write needs a signed-in caller.')
+    if (context.tenantId !== null && context.tenantId !== claim.tenantId) throw notAnOperator()
+    const isStandard = unwrapped(permissions)?.isStandard === true && !hasOwnDirectory(context)
+    // A write to another store has no view of the grants, so their latest committed state must do.
+    const grantsIn = (reader: Snapshot): Snapshot => (claim.storage === backend.storage ? reader : backend)
+
+    const check: Check = async (reader) => {
+      const judging = judge(claim, context, grantsIn(reader))
+      const rest = await (isStandard ? judging : askInsideWrite(claim.storage, judging))
+      await rest?.(reader)
+    }
+    if (isStandard || claim.inTransaction) return check
+
+    // An application's resolver, veto or role directory may use the store, and is best asked before the locks are taken.
+    // Its verdict stands only if the transaction reads the same values.
+    const recording = recordingOf(backend)
+    await recording.readAll(grantHoldersOf(context))
+    const rest = await judge(claim, context, recording)
+    return async (reader) => {
+      if (await recording.isUnchangedIn(grantsIn(reader))) return rest?.(reader)
+      throw denied('Roles or grants that this write relies on have changed. Send it again.')
+    }
+  }
+}
+
+/** The same store, whose writes with `as` are judged by `permissions`, unless a set-up judges them already. */
+export const withAuthority = (
+  backend: StoreBackend,
+  permissions: PermissionChecker | undefined,
+  user: string,
+): StoreBackend => {
+  if (permissions === undefined) return backend
+  checkPermissionChecker(permissions, user)
+  if (backend.policy.authority !== undefined) return backend
+  return backend.withPolicy({ authority: createAuthority(permissions, backend.unbound()) })
 }

@@ -2,7 +2,6 @@ import { type Context, withSnapshot } from '../../core/context.js'
 import { type CacheKey, memoryOf, type Versions } from '../../core/memo.js'
 import type { StoreArea } from '../adapter.js'
 import type { Reader } from '../reader.js'
-import type { StoreBackend } from '../store.js'
 import { type Cache, type CachedTable, createCache } from './cache.js'
 
 /** What a transaction has read so far. It stands in for the cache of the store that has these `versions`. */
@@ -19,9 +18,12 @@ const unbounded = { maxEntries: Infinity, maxBytes: Infinity, maxStaleMs: Infini
  * this again after a further write.
  *
  * @example
- * const limit = await features.get(readingThrough(backend, reader)(context), seats)
+ * const limit = await features.get(readingThrough(backend.versions, reader)(context), seats)
  */
-export const readingThrough = ({ versions }: StoreBackend, reader: Reader): ((context: Context) => Context) => {
+export const readingThrough = (
+  versions: Versions,
+  reader: Pick<Reader, 'readAll'>,
+): ((context: Context) => Context) => {
   const snapshot: Snapshot = {
     versions,
     cache: createCache((holders) => reader.readAll(holders), unbounded),
@@ -38,7 +40,11 @@ export const snapshotOf = (context: Context, sources: readonly Versions[]): Cach
 /** The table that a context reads: the cache's, or its snapshot's. */
 export type TableFor = (context: Context) => CachedTable
 
-export const tableFor = (backend: StoreBackend, area: StoreArea, provider: string): TableFor => {
+export const tableFor = (
+  backend: Pick<Cache, 'cachedTable' | 'versions'>,
+  area: StoreArea,
+  provider: string,
+): TableFor => {
   const [cached, sources] = [backend.cachedTable(area, provider), [backend.versions]]
   return (context) => snapshotOf(context, sources)?.cachedTable(area, provider) ?? cached
 }

@@ -50,6 +50,7 @@ export interface StoreVersion {
 const isHostsOwn = ({ area, provider }: Holder): boolean =>
   area === 'grants' ||
   area === 'roles' ||
+  area === 'createdRoles' ||
   area === 'editions' ||
   (area === 'settings' && provider !== 'A') ||
   (area === 'features' && provider === 'T')

@@ -1,6 +1,5 @@
 import { isRecord } from '../../core/options.js'
-import type { SqlAccess } from '../scope.js'
-import { rawQuery } from '../sql/database.js'
+import { rawQuery, type SqlAccess } from '../sql/database.js'
 import { columnsOf, isCounter, type Statements } from './statements.js'
 import { applySteps, type Outcome, type Step } from './steps.js'
 import type { CounterTables } from './tables.js'

@@ -3,9 +3,10 @@ import { tenantryError } from '../../core/errors.js'
 import type { TenantId } from '../../core/ids.js'
 import type { CounterKey, StoreCounters } from '../adapter.js'
 import { callAdapter } from '../calls.js'
-import type { WriteScope } from '../scope.js'
-import type { StoreBackend } from '../store.js'
-import type { Transact, WriteOptions } from '../writer.js'
+import { type Command, needing } from '../command.js'
+import type { Run, StoreBackend } from '../store.js'
+import type { WriteOptions } from '../write-options.js'
+import type { Writer } from '../writer.js'
 import { type Call, createBatches } from './batches.js'
 import { memoryCounterTables } from './memory.js'
 import { sqlCounterTables } from './sql.js'
@@ -18,7 +19,7 @@ export interface Counters extends Pick<CounterTables, 'countsOf'> {
   /** Runs a step by itself. It is durable once this resolves. */
   count(counter: CounterKey, step: Step): Promise<Outcome>
   /** Runs a step as part of a transaction that holds the tenant's lock. */
-  countIn(scope: WriteScope, counter: CounterKey, step: Step): Promise<Outcome>
+  countIn(scope: Writer, counter: CounterKey, step: Step): Promise<Outcome>
   /** Replaces a count, with an entry in the audit log of a built-in store. */
   set(counter: CounterKey, used: number, options?: WriteOptions): Promise<void>
   history(counter: CounterKey, limit: number): Promise<readonly PeriodCount[]>
@@ -26,14 +27,18 @@ export interface Counters extends Pick<CounterTables, 'countsOf'> {
   pruneKeys(name: string, time: number): Promise<unknown>
 }
 
+/** Changing a count at will is the host's business, as changing a limit is. */
+export const counting = <A>({ tenantId }: Pick<CounterKey, 'tenantId'>, apply: Command<A>['apply']): Command<A> => ({
+  tenantId,
+  authority: needing('tenantry:features'),
+  apply,
+})
+
 type Guard = <A>(call: () => Awaitable<A>) => Promise<A>
 
 const builtInCounters = (backend: StoreBackend, tables: CounterTables, guarded: Guard): Counters => {
-  const locked = <A>({ tenantId }: CounterKey, work: (scope: WriteScope) => Promise<A>, options?: WriteOptions) =>
-    backend.transact({ tenants: [tenantId] }, work, options)
-
   const runIn = async (
-    scope: WriteScope,
+    scope: Writer,
     counter: CounterKey,
     steps: readonly Step[],
   ): Promise<{ before: number; outcomes: Outcome[] }> => {
@@ -52,11 +57,7 @@ const builtInCounters = (backend: StoreBackend, tables: CounterTables, guarded: 
     (await runIn(scope, counter, [step])).outcomes[0] as Outcome
 
   /** Takes the cheapest way that will do: one statement, then a read if nothing is left to change, then a transaction. */
-  const runBatch = async (
-    transact: Transact,
-    counter: CounterKey,
-    calls: readonly Call<Step, Outcome>[],
-  ): Promise<void> => {
+  const runBatch = async (run: Run, counter: CounterKey, calls: readonly Call<Step, Outcome>[]): Promise<void> => {
     let open = calls
     const steps = (): Step[] => open.map(({ item }) => item)
     const answer = (outcomes: readonly Outcome[]): void =>
@@ -68,34 +69,34 @@ const builtInCounters = (backend: StoreBackend, tables: CounterTables, guarded: 
       for (const { item, resolve } of calls) if (counted.has(item)) resolve(counted.get(item) as Outcome)
       open = calls.filter(({ item }) => !counted.has(item))
       if (open.length === 0) return
-      const state = await callAdapter('count', () => tables.load(backend.view(), counter, hashesOf(steps()), false))
+      const state = await callAdapter('count', () => tables.load(backend, counter, hashesOf(steps()), false))
       const { outcomes, changes } = applySteps(state, steps())
       if (changes === undefined) return answer(outcomes)
     }
-    answer((await transact({ tenants: [counter.tenantId] }, (scope) => runIn(scope, counter, steps()))).outcomes)
+    answer((await run(counting(counter, (scope) => runIn(scope, counter, steps())))).outcomes)
   }
 
   const inBatch = createBatches<Step, Outcome>()
-  const inMemory = backend.view().memory !== undefined
+  const inMemory = backend.memory !== undefined
 
   return {
-    read: async (counter) => (await guarded(() => tables.load(backend.view(), counter, [], false))).used ?? 0,
+    read: async (counter) => (await guarded(() => tables.load(backend, counter, [], false))).used ?? 0,
     count: (counter, step) => {
       // Memory has no round trips to save, and must keep working under a test's fake timers.
-      if (inMemory) return locked(counter, (scope) => countIn(scope, counter, step))
+      if (inMemory) return backend.run(counting(counter, (scope) => countIn(scope, counter, step)))
       const key = JSON.stringify([counter.tenantId, counter.name, counter.period])
-      return backend.beforeClosing((transact) => inBatch(key, step, (calls) => runBatch(transact, counter, calls)))
+      return backend.beforeClosing((run) => inBatch(key, step, (calls) => runBatch(run, counter, calls)))
     },
     countIn,
     set: (counter, used, options) => {
       const { tenantId, name, period } = counter
-      const work = async (scope: WriteScope): Promise<void> => {
+      const work = async (scope: Writer): Promise<void> => {
         if (tenantId !== null) await scope.requireLive(tenantId)
         const { before } = await runIn(scope, counter, [{ kind: 'set', amount: used }])
         const holder = { area: 'features', tenantId, provider: 'Q', key: period } as const
         if (before !== used) await scope.audit([{ holder, name, oldValue: before, newValue: used }])
       }
-      return locked(counter, work, options)
+      return backend.run(counting(counter, work), options)
     },
     history: (counter, limit) => guarded(() => tables.history(counter, limit)),
     countsOf: (tenantId) => tables.countsOf(tenantId),
@@ -124,9 +125,8 @@ const adapterCounters = (backend: StoreBackend, counters: StoreCounters, guarded
     set: async (counter, used, options) => {
       const { tenantId } = counter
       // The transaction checks the caller and the tenant. The counters lie outside it, and may share its connections.
-      const check = (scope: WriteScope): Awaitable<void> =>
-        tenantId === null ? undefined : scope.requireLive(tenantId)
-      await backend.transact({ tenants: [tenantId] }, check, options)
+      const check = (scope: Writer): Awaitable<void> => (tenantId === null ? undefined : scope.requireLive(tenantId))
+      await backend.run(counting(counter, check), options)
       // Adding the difference keeps the counts that arrive meanwhile.
       const difference = used - (await read(counter))
       if (difference > 0) await guarded(() => counters.add(counter, difference, Number.MAX_SAFE_INTEGER))
@@ -144,10 +144,10 @@ const createCounters = (backend: StoreBackend): Counters | undefined => {
     backend.checkOpen()
     return callAdapter('count', call)
   }
-  const { sql, memory } = backend.view()
+  const { sql, memory } = backend
   if (sql !== undefined) return builtInCounters(backend, sqlCounterTables(backend), guarded)
   if (memory !== undefined) return builtInCounters(backend, memoryCounterTables(backend), guarded)
-  return backend.adapter.counters && adapterCounters(backend, backend.adapter.counters, guarded)
+  return backend.storage.counters && adapterCounters(backend, backend.storage.counters, guarded)
 }
 
 const made = new WeakMap<StoreBackend, Counters | undefined>()

@@ -1,6 +1,9 @@
 import type { TenantId } from '../../core/ids.js'
-import type { MemoryTables, View } from '../scope.js'
+import { needing } from '../command.js'
+import type { MemoryTables } from '../memory-tables.js'
+import type { Reader } from '../reader.js'
 import type { StoreBackend } from '../store.js'
+import type { Writer } from '../writer.js'
 import type { CountKey } from './steps.js'
 import type { CounterTables } from './tables.js'
 
@@ -8,9 +11,9 @@ import type { CounterTables } from './tables.js'
 const [counts, countKeys] = ['counters', 'counterKeys']
 const rowKey = (name: string, text: string): string => JSON.stringify([name, text])
 
-const tablesIn = (view: View): MemoryTables => view.memory as MemoryTables
+const tablesIn = (view: Reader): MemoryTables => view.memory as MemoryTables
 
-const rowsOf = <Value>(view: View, table: string, tenantId: TenantId, name: string): [string, Value][] =>
+const rowsOf = <Value>(view: Reader, table: string, tenantId: TenantId, name: string): [string, Value][] =>
   [...tablesIn(view).entries<Value>(table, tenantId)].flatMap(([key, value]) => {
     const [owner, text] = JSON.parse(key) as [string, string]
     return owner === name ? [[text, value]] : []
@@ -24,13 +27,14 @@ export const memoryCounterTables = (backend: StoreBackend): CounterTables => {
     pick: (rows: readonly [string, Value][]) => readonly [string, Value][],
   ): Promise<number> => {
     let deleted = 0
-    for (const tenantId of [...tablesIn(backend.view()).tenants(table)]) {
-      if (pick(rowsOf(backend.view(), table, tenantId, name)).length === 0) continue
-      deleted += await backend.transact({ tenants: [tenantId] }, (scope) => {
+    for (const tenantId of [...tablesIn(backend).tenants(table)]) {
+      if (pick(rowsOf(backend, table, tenantId, name)).length === 0) continue
+      const apply = (scope: Writer): number => {
         const rows = pick(rowsOf(scope, table, tenantId, name))
         for (const [text] of rows) tablesIn(scope).set(table, tenantId, rowKey(name, text), undefined)
         return rows.length
-      })
+      }
+      deleted += await backend.run({ tenantId, authority: needing('tenantry:features'), apply })
     }
     return deleted
   }
@@ -52,13 +56,13 @@ export const memoryCounterTables = (backend: StoreBackend): CounterTables => {
       return true
     },
     history: (counter, limit) =>
-      rowsOf<number>(backend.view(), counts, counter.tenantId, counter.name)
+      rowsOf<number>(backend, counts, counter.tenantId, counter.name)
         .filter(([period]) => period.length === counter.period.length)
         .map(([period, used]) => ({ period, used }))
         .sort((left, right) => (left.period < right.period ? 1 : -1))
         .slice(0, limit),
     countsOf: (tenantId) =>
-      tablesIn(backend.view())
+      tablesIn(backend)
         .entries<number>(counts, tenantId)
         .map(([key, used]) => {
           const [name, period] = JSON.parse(key) as [string, string]

@@ -1,6 +1,6 @@
 import type { TenantId } from '../../core/ids.js'
-import type { SqlAccess, View } from '../scope.js'
-import { rawQuery } from '../sql/database.js'
+import type { Reader } from '../reader.js'
+import { rawQuery, type SqlAccess } from '../sql/database.js'
 import { decodeId, encodeId, encodeTenant } from '../sql/ids.js'
 import type { StoreBackend } from '../store.js'
 import { postgresCountAtOnce } from './at-once.js'
@@ -11,16 +11,16 @@ import type { CounterTables, NamedCount, PeriodCount } from './tables.js'
 /** The most rows that one statement lists or prunes, so that it is quick however many there are. */
 const rowsAtOnce = 1000
 
-const sqlIn = (view: View): SqlAccess => view.sql as SqlAccess
+const sqlIn = (view: Reader): SqlAccess => view.sql as SqlAccess
 
 export const sqlCounterTables = (backend: StoreBackend): CounterTables => {
-  const sql = sqlIn(backend.view())
+  const sql = sqlIn(backend)
   const postgres = sql.dialect.name === 'postgres'
   const statements = statementsFor(sql)
   const { counters, counterKeys, isKeyIn, insertKeys, keyValues } = statements
 
   /** Runs a statement whose placeholders are `$1`, `$2` and so on. SQLite's are plain marks, taken in order. */
-  const run = <Row>(view: View, mode: 'read' | 'change', text: string, values: unknown[], tenantId?: TenantId) => {
+  const run = <Row>(view: Reader, mode: 'read' | 'change', text: string, values: unknown[], tenantId?: TenantId) => {
     if (postgres) return sqlIn(view)[mode](rawQuery<Row>(text, values), tenantId)
     const ordered: unknown[] = []
     const marked = text.replace(/\$(\d+)/g, (_, place: string) => (ordered.push(values[Number(place) - 1]), '?'))
@@ -33,7 +33,7 @@ export const sqlCounterTables = (backend: StoreBackend): CounterTables => {
       select tenant, name, ${last} from ${from} as item where ${where}
       limit ${rowsAtOnce} ${postgres ? 'for update skip locked' : ''}) returning 1`
     for (let deleted = 0; ;) {
-      const { length } = await run(backend.view(), 'change', text, values)
+      const { length } = await run(backend, 'change', text, values)
       deleted += length
       if (length < rowsAtOnce) return deleted
     }
@@ -85,7 +85,7 @@ export const sqlCounterTables = (backend: StoreBackend): CounterTables => {
     history: (counter, limit) => {
       const text = `select period, used from ${counters}
         where tenant = $1 and name = $2 and length(period) = length($3) order by period desc limit $4`
-      return run<PeriodCount>(backend.view(), 'read', text, [...columnsOf(counter), limit], counter.tenantId)
+      return run<PeriodCount>(backend, 'read', text, [...columnsOf(counter), limit], counter.tenantId)
     },
 
     async *countsOf(tenantId) {
@@ -94,7 +94,7 @@ export const sqlCounterTables = (backend: StoreBackend): CounterTables => {
       let last: Omit<NamedCount, 'used'> | undefined = { name: '', period: '' }
       while (last !== undefined) {
         const values = [encodeTenant(tenantId), last.name, last.period]
-        const rows: NamedCount[] = await run<NamedCount>(backend.view(), 'read', text, values, tenantId)
+        const rows: NamedCount[] = await run<NamedCount>(backend, 'read', text, values, tenantId)
         for (const { name, period, used } of rows) yield { name: decodeId(name), period: decodeId(period), used }
         last = rows[rowsAtOnce - 1]
       }

@@ -1,5 +1,5 @@
 import type { CounterKey } from '../adapter.js'
-import type { SqlAccess } from '../scope.js'
+import type { SqlAccess } from '../sql/database.js'
 import { encodeId, encodeTenant } from '../sql/ids.js'
 import type { CountKey } from './steps.js'
 

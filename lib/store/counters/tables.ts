@@ -1,7 +1,7 @@
 import type { Awaitable } from '../../core/awaitable.js'
 import type { TenantId } from '../../core/ids.js'
 import type { CounterKey } from '../adapter.js'
-import type { View } from '../scope.js'
+import type { Reader } from '../reader.js'
 import type { CounterChanges, CounterState, Outcome, Step } from './steps.js'
 
 export interface PeriodCount {
@@ -25,9 +25,9 @@ export interface OldPeriods {
 /** The counters and keys of a built-in store. */
 export interface CounterTables {
   /** With `lock`, inside a transaction, nobody else changes an existing counter until the commit. */
-  load(view: View, counter: CounterKey, hashes: readonly string[], lock: boolean): Awaitable<CounterState>
+  load(view: Reader, counter: CounterKey, hashes: readonly string[], lock: boolean): Awaitable<CounterState>
   /** Gives `false`, and stores nothing, when another writer has made the counter since it was loaded. */
-  save(view: View, counter: CounterKey, loaded: CounterState, changes: CounterChanges): Awaitable<boolean>
+  save(view: Reader, counter: CounterKey, loaded: CounterState, changes: CounterChanges): Awaitable<boolean>
   /** Runs as many of the steps as one statement can, with no transaction, and gives their outcomes. */
   countAtOnce?(counter: CounterKey, steps: readonly Step[]): Promise<ReadonlyMap<Step, Outcome>>
   /** The tenant's periods of the same kind as the counter's, newest first. */

@@ -1,6 +1,6 @@
 import { type Selectable, sql } from 'kysely'
 import type { TenantId } from '../../core/ids.js'
-import type { AuditActor, AuditQuery, AuditRecord, StoreAudit } from '../adapter.js'
+import type { AuditActor, AuditQuery, AuditRecord } from '../adapter.js'
 import { pageBytes } from '../pages.js'
 import { type Database, type Dialect, inParts, type Run } from './database.js'
 import { decodeId, encodeId, encodeTenant } from './ids.js'
@@ -51,7 +51,7 @@ export const appendAudit = async (
 
 /** In steps, so that years of entries neither time out nor keep writers waiting. Without a tenant, it prunes all. */
 export const pruneAudit = async (
-  { dialect: { builder }, change }: Database,
+  { dialect: { builder }, change }: Pick<Database, 'dialect' | 'change'>,
   tenantId: TenantId | undefined,
   before: number,
 ): Promise<number> => {
@@ -66,8 +66,8 @@ export const pruneAudit = async (
 }
 
 /** The list stops with the entry that brings its values to `pageBytes`, which is where `auditPage` stops too. */
-const listAudit = async (
-  { dialect: { builder, bytesOf }, read }: Database,
+export const listAudit = async (
+  { dialect: { builder, bytesOf }, read }: Pick<Database, 'dialect' | 'read'>,
   { tenantId, before, limit }: AuditQuery,
 ): Promise<(AuditRecord & { id: number })[]> => {
   const bytes = sql<number>`coalesce(${bytesOf('old_value')}, 0) + coalesce(${bytesOf('new_value')}, 0)`
@@ -85,8 +85,3 @@ const listAudit = async (
   const page = builder.selectFrom('tenantry_audit').selectAll().where('id', 'in', fitting).orderBy('id', 'desc')
   return (await read(page, tenantId)).map(recordIn)
 }
-
-export const sqlAudit = (database: Database): StoreAudit => ({
-  list: (query) => listAudit(database, query),
-  prune: (before) => pruneAudit(database, undefined, before),
-})

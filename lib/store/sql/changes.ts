@@ -4,7 +4,7 @@
 import { randomUUID } from 'node:crypto'
 import { sql } from 'kysely'
 import type { Holder, StoreChanges } from '../adapter.js'
-import type { Changed } from '../engine.js'
+import type { Changed } from '../storage.js'
 import { holderKey, isHolder } from '../values.js'
 import type { Database, Dialect, Horizon, Run } from './database.js'
 

@@ -1,7 +1,7 @@
 import type { Compilable, CompiledQuery, Kysely, RawBuilder } from 'kysely'
 import type { Awaitable } from '../../core/awaitable.js'
 import type { TenantId } from '../../core/ids.js'
-import type { DriverAccess } from '../engine.js'
+import type { DriverAccess } from '../storage.js'
 import type { Tables } from './tables.js'
 
 /**

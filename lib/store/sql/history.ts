@@ -24,7 +24,7 @@ async function* idRanges(
   yield sql`id >= ${first}`
 }
 
-/** See `Engine.eraseHistoryOf`. Each step commits by itself, and is safe to repeat. */
+/** See `Storage.eraseHistoryOf`. Each step commits by itself, and is safe to repeat. */
 export const eraseHistory = async (database: Database, tenantId: string): Promise<void> => {
   const { dialect, read, change } = database
   const { builder } = dialect

@@ -1,5 +1,5 @@
 import type { TenantId } from '../../core/ids.js'
-import type { Locks } from '../engine.js'
+import type { Locks } from '../storage.js'
 import type { Lock } from './database.js'
 
 /**

@@ -1,6 +1,6 @@
 import { checkTypes } from '../../core/options.js'
 import type { Store } from '../store.js'
-import { openStore } from './adapter.js'
+import { openStore } from './storage.js'
 import { checkSqlOptions, type SqlStoreOptions } from './options.js'
 import { postgresDatabase } from './postgres/database.js'
 

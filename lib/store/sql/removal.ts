@@ -1,5 +1,5 @@
 import { sql } from 'kysely'
-import type { Changed } from '../engine.js'
+import type { Changed } from '../storage.js'
 import type { Dialect, Run } from './database.js'
 import { encodeTenant } from './ids.js'
 import { listHolders } from './values.js'

@@ -1,5 +1,5 @@
 import type { Store } from '../store.js'
-import { openStore } from './adapter.js'
+import { openStore } from './storage.js'
 import { checkSqlOptions, type SqlStoreOptions } from './options.js'
 import { sqliteDatabase } from './sqlite/database.js'
 import { warnOfOtherDriver } from './sqlite/other-drivers.js'

@@ -1,7 +1,7 @@
 import { type Kysely, sql } from 'kysely'
 import type { TenantId } from '../../core/ids.js'
 import type { Holder, HolderQuery, StoreArea, StoreChange, StoredValues } from '../adapter.js'
-import type { CountQuery } from '../engine.js'
+import type { HolderGroup } from '../storage.js'
 import { membershipHolder } from '../values.js'
 import { type Dialect, inParts, type Run } from './database.js'
 import { decodeId, decodeTenant, encodeId, encodeTenant, hashOf } from './ids.js'
@@ -122,17 +122,20 @@ export const listMemberships = async (
   return rows.map(({ tenant }) => membershipHolder(decodeTenant(tenant), userId))
 }
 
-export const countHolders = async (
-  builder: Kysely<Tables>,
-  run: Run,
-  { tenantId, area, provider }: CountQuery,
-): Promise<number> => {
-  const query = builder
+const valuesIn = (builder: Kysely<Tables>, { tenantId, area, provider }: HolderGroup) =>
+  builder
     .selectFrom('tenantry_values')
-    .select(sql<number>`count(distinct holder)`.as('holders'))
     .where('tenant', '=', encodeTenant(tenantId))
     .where(inArea(area))
     .where('provider', '=', encodeId(provider))
-  const [row] = await run(query, tenantId)
+
+export const countHolders = async (builder: Kysely<Tables>, run: Run, group: HolderGroup): Promise<number> => {
+  const [row] = await run(
+    valuesIn(builder, group).select(sql<number>`count(distinct holder)`.as('holders')),
+    group.tenantId,
+  )
   return (row as { holders: number }).holders
 }
+
+export const listNames = async (builder: Kysely<Tables>, run: Run, group: HolderGroup): Promise<string[]> =>
+  (await run(valuesIn(builder, group).select('name').distinct(), group.tenantId)).map(({ name }) => decodeId(name))

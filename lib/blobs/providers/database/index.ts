@@ -1,5 +1,4 @@
 import { checkDefinition, checkKeys } from '../../../core/options.js'
-import { type AdapterWithBlobs, blobTables } from '../../../store/blobs.js'
 import { backendOf, type Store } from '../../../store/store.js'
 import type { BlobProvider } from '../../provider.js'
 import { factsOf, readBlob } from './read.js'
@@ -15,7 +14,7 @@ const pageSize = 250
  */
 export const databaseBlobs = (options: { readonly store: Store }): BlobProvider => {
   checkKeys(options, ['store'], 'databaseBlobs')
-  const tables = (backendOf(options.store, 'databaseBlobs').adapter as AdapterWithBlobs)[blobTables]
+  const tables = backendOf(options.store, 'databaseBlobs').storage.blobs
   checkDefinition(
     tables !== undefined,
     'databaseBlobs needs a store from sqliteStore or postgresStore. With any other, use memoryBlobs or another provider.',

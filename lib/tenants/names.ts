@@ -1,10 +1,8 @@
 // A search looks at every tenant's id and name. Reading these two alone is several times faster than decoding records.
 import type { Reader } from '../store/reader.js'
-import type { SqlAccess } from '../store/scope.js'
+import type { SqlAccess } from '../store/sql/database.js'
 import { decodeId, encodeId, encodeTenant } from '../store/sql/ids.js'
-import type { StoreBackend } from '../store/store.js'
 import { parseValues, tenantRecordHolder, type Values } from '../store/values.js'
-import type { Source } from './paging.js'
 
 export type TenantName = readonly [id: string, name: string]
 
@@ -37,9 +35,6 @@ async function* scanned(reader: Reader, start: string | undefined): AsyncIterabl
   }
 }
 
-export const tenantNamesIn =
-  (backend: StoreBackend): Source<TenantName> =>
-  (after) => {
-    const { sql, reader } = backend.view()
-    return sql === undefined ? scanned(reader, after) : queried(sql, after)
-  }
+/** Batches of tenants in the order of their ids, from the one after `after`. */
+export const tenantNames = (reader: Reader, after: string | undefined): AsyncIterable<readonly TenantName[]> =>
+  reader.sql === undefined ? scanned(reader, after) : queried(reader.sql, after)

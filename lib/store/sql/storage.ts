@@ -1,10 +1,8 @@
 import type { TenantId } from '../../core/ids.js'
-import type { StoreAdapter } from '../adapter.js'
-import { type AdapterWithBlobs, blobTables } from '../blobs.js'
 import { callAdapter } from '../calls.js'
-import type { Changed, Engine, EngineTransaction, Locks, Source } from '../engine.js'
+import type { Changed, Locks, Queries, Storage, StorageTransaction } from '../storage.js'
 import { type Store, storeOn } from '../store.js'
-import { appendAudit, pruneAudit, sqlAudit } from './audit.js'
+import { appendAudit, listAudit, pruneAudit } from './audit.js'
 import { sqlBlobs } from './blobs.js'
 import { openChangeLog } from './changes.js'
 import {
@@ -23,19 +21,14 @@ import { databaseLocks } from './locks.js'
 import { migrate, requireTables, starting } from './migrate.js'
 import type { SqlStoreOptions } from './options.js'
 import { deleteOtherRows, deleteValues } from './removal.js'
-import { countHolders, listHolders, listMemberships, readSizes, readValues, writeValues } from './values.js'
-
-interface Opened {
-  readonly adapter: AdapterWithBlobs
-  readonly engine: Engine
-}
+import { countHolders, listHolders, listMemberships, listNames, readSizes, readValues, writeValues } from './values.js'
 
 const reporting =
   (run: Run): Run =>
   async (query, tenantId) =>
     callAdapter('query', () => run(query, tenantId))
 
-const assemble = async (database: Database, schema: string, formatVersion: number): Promise<Opened> => {
+const assemble = async (database: Database, schema: string, formatVersion: number): Promise<Storage> => {
   const { dialect } = database
   const log = await openChangeLog(database)
 
@@ -50,34 +43,49 @@ const assemble = async (database: Database, schema: string, formatVersion: numbe
       callAdapter('query', () => readAtOnce?.<Row>(text, values) ?? read(rawQuery<Row>(text, values), tenantId)),
   })
 
-  const sourceOn = (read: Run, change: Run, readAtOnce?: ReadAtOnce): Source => ({
+  const queriesOn = (read: Run, change: Run, readAtOnce?: ReadAtOnce): Queries => ({
     read: (holders) => readValues(dialect, read, holders),
     sizes: (holders) => readSizes(dialect, read, holders),
     list: (query) => listHolders(dialect.builder, read, query),
     memberships: (userId, after, limit) => listMemberships(dialect.builder, read, userId, after, limit),
     count: (query) => countHolders(dialect.builder, read, query),
+    names: (group) => listNames(dialect.builder, read, group),
+    audit: {
+      list: (query) => listAudit({ dialect, read }, query),
+      prune: (before, tenantId) => pruneAudit({ dialect, change }, tenantId, before),
+    },
     sql: accessOn(read, change, readAtOnce),
   })
 
   /** Whose values it changes is added to `changed`. */
-  const transactionOn = (run: Run, { lock, driver }: TransactionControl, changed: Changed[]): EngineTransaction => ({
-    ...sourceOn(run, run),
+  const transactionOn = (
+    run: Run,
+    { lock, driver, nested, onRollback }: TransactionControl,
+    changed: Changed[],
+  ): StorageTransaction => ({
+    ...queriesOn(run, run),
     driver,
+    nested,
+    onRollback,
     lock: (locks) => lock(databaseLocks(locks)),
-    write: async ({ changes, audit, removedTenant }) => {
+    write: async ({ changes, audit }) => {
       if (changes.length > 0) changed.push(changes.map((change) => change.holder))
       await writeValues(dialect, run, changes)
       await appendAudit(dialect, run, audit)
-      if (removedTenant !== undefined) await deleteOtherRows(dialect, run, removedTenant, formatVersion)
     },
-    clearTenant: async (tenantId) => {
+    removeTenant: async (tenantId) => {
+      await deleteOtherRows(dialect, run, tenantId, formatVersion)
       const holders = await deleteValues(dialect, run, tenantId)
       changed.push(holders)
       return holders
     },
   })
 
-  const transact = async <A>(locks: Locks, owner: Owner, work: (open: EngineTransaction) => Promise<A>): Promise<A> => {
+  const transact = async <A>(
+    locks: Locks,
+    owner: Owner,
+    work: (open: StorageTransaction) => Promise<A>,
+  ): Promise<A> => {
     let logged = false
     const workAndLog = async (run: Run, control: TransactionControl): Promise<A> => {
       const changed: Changed[] = []
@@ -98,36 +106,21 @@ const assemble = async (database: Database, schema: string, formatVersion: numbe
     }
   }
 
-  const committed = sourceOn(database.read, database.change, database.readAtOnce)
-  const engine: Engine = {
+  return {
     formatVersion,
-    committed,
+    timeoutMs: database.timeoutMs,
+    committed: queriesOn(database.read, database.change, database.readAtOnce),
     write: (locks, work) => transact(locks, { tenantId: (locks.tenants ?? locks.shared)?.[0] }, work),
     transaction: (work) => transact({}, 'application', work),
     eraseHistoryOf: (tenantId) => eraseHistory(database, tenantId),
-    pruneAuditOf: (tenantId, before) => pruneAudit(database, tenantId, before),
-  }
-
-  return {
-    engine,
-    adapter: {
-      read: committed.read,
-      list: committed.list,
-      write: (batch) => {
-        const tenants = [...new Set(batch.changes.map(({ holder }) => holder.tenantId))]
-        return engine.write({ tenants }, async (open) => open.write(batch))
-      },
-      transaction: (tenants, work) => engine.write({ tenants }, work),
-      audit: sqlAudit(database),
-      changes: log,
-      [blobTables]: sqlBlobs(database),
-      close: database.close,
-    },
+    changes: log,
+    blobs: sqlBlobs(database),
+    close: database.close,
   }
 }
 
-/** Checks or migrates the tables. The adapter owns the database from here on, and a failure closes it. */
-const open = (database: Database, migrating: boolean): Promise<Opened> =>
+/** Checks or migrates the tables. The storage owns the database from here on, and a failure closes it. */
+export const openStorage = (database: Database, migrating: boolean): Promise<Storage> =>
   starting(database, async () => {
     if (migrating) await migrate(database)
     const { schema, version } = await requireTables(database)
@@ -136,10 +129,5 @@ const open = (database: Database, migrating: boolean): Promise<Opened> =>
     return assemble(closingGently({ ...database, dialect: { ...database.dialect, builder } }), schema, version)
   })
 
-export const openAdapter = async (database: Database, migrating: boolean): Promise<StoreAdapter> =>
-  (await open(database, migrating)).adapter
-
-export const openStore = async (database: Database, { cache, migrate }: Required<SqlStoreOptions>): Promise<Store> => {
-  const { adapter, engine } = await open(database, migrate)
-  return storeOn(adapter, engine, cache)
-}
+export const openStore = async (database: Database, { cache, migrate }: Required<SqlStoreOptions>): Promise<Store> =>
+  storeOn(await openStorage(database, migrate), cache)

@@ -1,0 +1,70 @@
+// How memberships and created roles are stored.
+import { compareIds, type TenantId } from '../core/ids.js'
+import { grantHolderOf, memberships, rolesIn } from '../permissions/holders.js'
+import type { Holder } from '../store/adapter.js'
+import type { Reader } from '../store/reader.js'
+import { exportPageSize, type StoredPart, type TenantRole } from '../store/stored-part.js'
+import type { Edit } from '../store/writer.js'
+import { type MemberRules, someoneWith } from './rules.js'
+
+const createdRoles = { area: 'createdRoles', provider: 'R' } as const
+
+const createdHolder = ({ tenantId, role }: TenantRole): Holder => ({ ...createdRoles, tenantId, key: role })
+
+export const creation = (role: TenantRole): Edit => ({ holder: createdHolder(role), name: 'created', value: true })
+
+/** A role exists when an option names it, it was created, or it has grants or members. */
+export const roleExists = async (
+  { namedRoles }: Pick<MemberRules, 'namedRoles'>,
+  reader: Reader,
+  role: TenantRole,
+): Promise<boolean> =>
+  namedRoles.includes(role.role) ||
+  (await reader.readAll([createdHolder(role), grantHolderOf(role)])).some((values) => values.size > 0) ||
+  (await someoneWith(reader, role.tenantId, role.role)) !== undefined
+
+/** A page of the roles that exist, in the order of their names. */
+export const listRoles = async (
+  namedRoles: readonly string[],
+  reader: Reader,
+  tenantId: TenantId,
+  { after = '', limit }: { readonly after?: string; readonly limit: number },
+): Promise<string[]> => {
+  const names = new Set([...namedRoles, ...(await reader.names({ ...memberships, tenantId }))])
+  for (const group of [createdRoles, { area: 'grants', provider: 'R' } as const]) {
+    let count = 0
+    for await (const { key } of reader.holders(
+      { ...group, tenantId, after: { ...group, tenantId, key: after } },
+      limit,
+    )) {
+      names.add(key)
+      if (++count === limit) break
+    }
+  }
+  return [...names]
+    .filter((name) => compareIds(name, after) > 0)
+    .sort(compareIds)
+    .slice(0, limit)
+}
+
+export const storedRoles: StoredPart = {
+  async *exported({ backend, tenantId }) {
+    for await (const { key } of backend.holders({ ...createdRoles, tenantId })) yield { kind: 'role', role: key }
+    for await (const { holder, values } of backend.scan({ ...memberships, tenantId }, exportPageSize)) {
+      yield { kind: 'member', userId: holder.key, roles: rolesIn(values) }
+    }
+  },
+
+  namesRole: (reader, role) => roleExists({ namedRoles: [] }, reader, role),
+
+  roleEnded: async (writer, { tenantId, role }, name) => {
+    const wasCreated = (await writer.read(createdHolder({ tenantId, role }))).size > 0
+    const edits: Edit[] = wasCreated ? [{ ...creation({ tenantId, role }), value: undefined }] : []
+    if (wasCreated && name !== undefined) edits.push(creation({ tenantId, role: name }))
+    for await (const holder of writer.holders({ ...memberships, tenantId, holding: role })) {
+      edits.push({ holder, name: role, value: undefined })
+      if (name !== undefined) edits.push({ holder, name, value: true })
+    }
+    await writer.write(edits)
+  },
+}

@@ -1,0 +1,44 @@
+import type { MeteredBlobStore } from '../blobs/store.js'
+import { withAuthority } from '../permissions/authority/index.js'
+import { createRecordChecker, type FullRecordChecker } from '../records/index.js'
+import { declaredTables, declareTables } from '../rows/declarations.js'
+import { backendOf, checkHealth, type Store } from '../store/store.js'
+import type { Checkers } from './checkers.js'
+import { eraseTenant } from './erase.js'
+import { exportTenant } from './export.js'
+import { addParts, type PartOptions } from './parts.js'
+import { storedPartsOf } from './stored-parts.js'
+import type { Parts, Tenantry } from './types.js'
+
+/** What `createTenantry` and the built-in modules each make in their own way. */
+interface Made extends Omit<Checkers, 'records'> {
+  readonly store: Store
+  readonly blobs: (quotas: Parts['quotas']) => MeteredBlobStore
+}
+
+export const assemble = ({ store: given, blobs: blobsOn, ...checkers }: Made, options: PartOptions): Tenantry => {
+  const { permissions, features } = checkers
+  const { strict, veto, records: types = [], now } = options
+  const backend = withAuthority(
+    backendOf(given, 'createTenantry').withPolicy({ strict, veto, authority: undefined }),
+    permissions,
+    'createTenantry',
+  )
+  const { store } = backend
+  const records = createRecordChecker({ store, types, permissions, features, now }) as FullRecordChecker
+  // Copying makes every part now, so that a mistake in the options stops the start.
+  const parts = { ...addParts({}, store, { ...checkers, records }, options) }
+  const blobs = blobsOn(parts.quotas)
+  const stored = storedPartsOf(parts, blobs)
+
+  const tenantry: Tenantry = {
+    ...parts,
+    store: given,
+    blobs,
+    health: () => checkHealth(backend),
+    exportTenant: (id) => exportTenant(backend, stored, parts.settings.definitions, id),
+    eraseTenant: (...args) => eraseTenant(backend, stored, ...args),
+    close: () => store.close(),
+  }
+  return Object.freeze(Object.defineProperty(tenantry, declaredTables, { value: declareTables(options.tables, types) }))
+}

@@ -1,0 +1,66 @@
+// Everything that is kept of a tenant. Export and erasure walk this list, and name no part.
+import { type BlobStore, tenantFilesOf } from '../blobs/store.js'
+import { createContext } from '../core/context.js'
+import { checkDefinition } from '../core/options.js'
+import { storedParts } from '../members/stored-parts.js'
+import { engineOf } from '../records/engine.js'
+import { auditPage } from '../store/audit.js'
+import { callAdapter } from '../store/calls.js'
+import { countsOf } from '../store/counters/counters.js'
+import { exportPageSize, type StoredPart } from '../store/stored-part.js'
+import type { Parts } from './types.js'
+
+const storedTenant = ({ tenants }: Parts): StoredPart => ({
+  async *exported({ tenantId }) {
+    const tenant = await tenants.find(tenantId)
+    if (tenant._tag === 'Some') yield { kind: 'tenant', ...tenant.value }
+  },
+})
+
+const storedCounts = ({ quotas }: Parts): StoredPart => ({
+  async *exported({ backend, tenantId }) {
+    for await (const count of countsOf(backend, tenantId)) yield { kind: 'count', ...count }
+    // A custom adapter cannot list its counters, so there each quota gives its current count.
+    for (const quota of backend.formatVersion === undefined ? Object.values(quotas) : []) {
+      const { used } = await quota.usage(createContext({ tenantId }))
+      if (used > 0) yield { kind: 'count', name: quota.limit.name, period: 'current', used }
+    }
+  },
+})
+
+const storedAudit: StoredPart = {
+  async *exported({ backend, tenantId, isSecret }) {
+    let before: number | undefined
+    for (let more = backend.auditLog !== undefined; more;) {
+      const page = await auditPage(backend, { tenantId, before, limit: exportPageSize })
+      for (const { oldValue, newValue, ...entry } of page.entries) {
+        const hidden = entry.holder.area === 'settings' && [oldValue, newValue].some((one) => isSecret(entry.name, one))
+        yield { kind: 'audit', ...entry, ...(hidden ? { secret: true } : { oldValue, newValue }) }
+        before = entry.id
+      }
+      more = page.more
+    }
+  },
+  checkErasure: async ({ storage, auditLog }) =>
+    checkDefinition(
+      storage.eraseHistoryOf !== undefined || auditLog === undefined,
+      "A custom adapter cannot erase one tenant's audit entries, so nothing was erased. Use tenants.remove and blobs.purge.",
+    ),
+  erase: ({ storage, beforeClosing }, tenantId) =>
+    beforeClosing(async () => callAdapter('prune', () => storage.eraseHistoryOf?.(tenantId))),
+}
+
+const storedFiles = (blobs: BlobStore): StoredPart => ({
+  async *exported({ tenantId }) {
+    for await (const file of tenantFilesOf(blobs).list(tenantId)) yield { kind: 'file', ...file }
+  },
+  erase: async (_backend, tenantId) => void (await tenantFilesOf(blobs).erase(tenantId)),
+})
+
+export const storedPartsOf = (parts: Parts, blobs: BlobStore): readonly StoredPart[] => [
+  storedTenant(parts),
+  ...storedParts(engineOf(parts.records, 'createTenantry')),
+  storedCounts(parts),
+  storedAudit,
+  storedFiles(blobs),
+]

@@ -1,0 +1,86 @@
+import type { MeteredBlobStore } from '../blobs/store.js'
+import type { Awaitable } from '../core/awaitable.js'
+import type { Context } from '../core/context.js'
+import type { TenantId } from '../core/ids.js'
+import type { FeatureChecker } from '../features/checker.js'
+import type { FullFeatureManager } from '../features/manager.js'
+import type { FullQuota } from '../features/quota/index.js'
+import type { FullMemberDirectory } from '../members/directory.js'
+import type { FullRoleDirectory } from '../members/roles.js'
+import type { PermissionChecker } from '../permissions/checker.js'
+import type { FullPermissionManager } from '../permissions/manager.js'
+import type { FullRecordChecker, FullRecordManager } from '../records/index.js'
+import type { FullSettingManager } from '../settings/manager.js'
+import type { SettingResolver } from '../settings/reader.js'
+import type { AuditLog } from '../store/audit.js'
+import type { Health, Store } from '../store/store.js'
+import type { TenantEntry } from '../store/stored-part.js'
+import type { Transaction } from '../store/transaction.js'
+import type { WriteOptions } from '../store/write-options.js'
+import type { EditionDirectory } from '../tenants/editions.js'
+import type { FullTenantDirectory } from '../tenants/tenants.js'
+
+/** The parts that a set-up and its transactions both have. */
+export interface Parts<
+  Permission extends string = string,
+  Toggle extends string = string,
+  Quota extends string = string,
+  Action extends string = string,
+  Type extends string = string,
+> {
+  readonly store: Store
+  readonly permissions: PermissionChecker<Permission>
+  readonly settings: SettingResolver
+  readonly features: FeatureChecker<Toggle>
+  readonly quotas: Readonly<Record<Quota, FullQuota>>
+  readonly records: FullRecordChecker<Action, Type>
+  readonly tenants: FullTenantDirectory
+  readonly editions: EditionDirectory
+  readonly members: FullMemberDirectory
+  readonly roleDirectory: FullRoleDirectory
+  readonly permissionManager: FullPermissionManager<Permission>
+  readonly settingManager: FullSettingManager
+  readonly featureManager: FullFeatureManager
+  readonly recordManager: FullRecordManager<Action, Type>
+  readonly audit: AuditLog
+  /** A context with the user's stored roles, for a job. An unknown or inactive tenant is refused. */
+  contextFor(caller: { readonly tenantId: TenantId; readonly userId?: string }): Promise<Context>
+  /**
+   * Commits when `work` resolves, and rolls back when it rejects. Inside another transaction it is a savepoint.
+   *
+   * @example
+   * await tenantry.transaction(async (tx) => {
+   *   await tx.tenants.create({ id: 'acme' })
+   *   await tx.members.add({ tenantId: 'acme', userId: 'u1' }, ['owner'])
+   * })
+   */
+  transaction<A>(work: (tx: TenantryTransaction<Permission, Toggle, Quota, Action, Type>) => Awaitable<A>): Promise<A>
+}
+
+/** Every part of a set-up but `blobs`, bound to one transaction. Its checks and reads see its own writes. */
+export interface TenantryTransaction<
+  Permission extends string = string,
+  Toggle extends string = string,
+  Quota extends string = string,
+  Action extends string = string,
+  Type extends string = string,
+>
+  extends Parts<Permission, Toggle, Quota, Action, Type>, Transaction {}
+
+/** Every part of one set-up. The parameters are the names of its permissions, toggles, quotas, actions and record types. */
+export interface Tenantry<
+  Permission extends string = string,
+  Toggle extends string = string,
+  Quota extends string = string,
+  Action extends string = string,
+  Type extends string = string,
+>
+  extends Parts<Permission, Toggle, Quota, Action, Type>, Pick<Store, 'close'> {
+  readonly blobs: MeteredBlobStore
+  /** Asks the database. It resolves within the store's time-out, and never rejects. */
+  health(): Promise<Health>
+  /** All that is kept for the tenant, as JSON. Secrets are left out, and files are listed but not read. */
+  exportTenant(id: string): AsyncIterable<TenantEntry>
+  /** Removes the tenant, its files and its audit entries. It can be run again after a failure. */
+  eraseTenant(id: string, options?: Omit<WriteOptions, 'transaction'>): Promise<void>
+}

@@ -1,0 +1,86 @@
+// What a store runs on. Memory, SQLite and PostgreSQL each provide this, and `custom.ts` makes it of a public adapter.
+import type { Awaitable } from '../core/awaitable.js'
+import type { TenantId } from '../core/ids.js'
+import type { Holder, HolderQuery, StoreAudit, StoreChanges, StoreCounters, StoreOperations } from './adapter.js'
+import type { BlobTables } from './blobs.js'
+import type { MemoryTables } from './memory-tables.js'
+import type { SqlAccess } from './sql/database.js'
+
+/** What a write keeps other writers from, until its transaction ends. */
+export interface Locks {
+  /** The tenants of all holders that it edits. No other write for them runs meanwhile. */
+  readonly tenants?: readonly TenantId[]
+  /** Tenants whose values it only relies on. Others may rely on them too, but nobody writes to them. */
+  readonly shared?: readonly TenantId[]
+  /**
+   * `'shared'` for a write of one tenant's record, beside that tenant's own lock. `'exclusive'` for a write that relies
+   * on the records of all tenants.
+   */
+  readonly tenantRecords?: 'shared' | 'exclusive'
+}
+
+/** The holders that differ in their key alone. */
+export type HolderGroup = Required<Pick<HolderQuery, 'area' | 'tenantId' | 'provider'>>
+
+export type Changed = readonly Holder[] | 'everything'
+
+export interface AuditQueries extends Pick<StoreAudit, 'list'> {
+  /** Deletes the entries from before a time, of one tenant if it is named, and gives their number. */
+  prune(before: number, tenantId?: TenantId): Awaitable<number>
+}
+
+/** The queries of either committed data or one transaction. */
+export interface Queries extends Pick<StoreOperations, 'read' | 'list'> {
+  /** A user's memberships in all tenants, in the order of `list`. */
+  memberships(userId: string, after: TenantId | undefined, limit: number): Awaitable<readonly Holder[]>
+  count(group: HolderGroup): Awaitable<number>
+  /** Each name that some holder of the group has, once, in any order. */
+  names(group: HolderGroup): Awaitable<readonly string[]>
+  /** About how many bytes each holder's names and values take. */
+  sizes(holders: readonly Holder[]): Awaitable<readonly number[]>
+  readonly audit?: AuditQueries
+  /** A SQL store has `sql`, the memory store has `memory`, and a custom adapter has neither. */
+  readonly sql?: SqlAccess
+  readonly memory?: MemoryTables
+}
+
+/** The application's own way into a transaction of a SQL store. */
+export interface DriverAccess {
+  query(text: string, values: readonly unknown[]): Promise<unknown[]>
+  connection(): unknown
+}
+
+export interface StorageTransaction extends Queries, Pick<StoreOperations, 'write'> {
+  lock(locks: Locks): Awaitable<void>
+  /** Deletes a tenant's values, and its rows in every table that the stored format has. It says whose values they were. */
+  removeTenant(tenantId: string): Awaitable<Changed>
+  /** Runs `work` in a savepoint. */
+  nested<A>(work: () => Promise<A>): Promise<A>
+  /** Calls `undo` if the transaction is later rolled back to a savepoint that exists now. */
+  onRollback(undo: () => void): void
+  readonly driver?: DriverAccess
+}
+
+export interface Storage {
+  /** `undefined` for a custom adapter, which has none of what later versions added. */
+  readonly formatVersion: number | undefined
+  /** The longest wait for a connection, a lock or a statement. */
+  readonly timeoutMs: number
+  readonly committed: Queries
+  /** Runs one write. The result of `work` is committed, and its failure is rolled back. */
+  write<A>(locks: Locks, work: (transaction: StorageTransaction) => Promise<A>): Promise<A>
+  /** The same for the application's work, which takes its locks as it goes and may last long. */
+  transaction<A>(work: (transaction: StorageTransaction) => Promise<A>): Promise<A>
+  /** Whether `write` takes no locks, so that this process must run one write at a time. */
+  readonly locksNothing?: boolean
+  /**
+   * Leaves nothing but the id of a removed tenant in the audit log and the change log. One entry, which says that it
+   * was retired, stays. Entries that its callers made elsewhere no longer say which caller.
+   */
+  eraseHistoryOf?(tenantId: string): Awaitable<void>
+  readonly changes?: StoreChanges
+  readonly blobs?: BlobTables
+  /** Those of a custom adapter. The built-in stores keep their counters in `sql` or `memory`. */
+  readonly counters?: StoreCounters
+  close?(): Awaitable<void>
+}
