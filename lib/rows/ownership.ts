@@ -1,11 +1,8 @@
 import { type FieldError, show, tenantryError } from '../core/errors.js'
 import { didYouMean } from '../core/suggest.js'
-import type { IdKind } from '../records/ids.js'
 import { quoteName } from '../store/sql/database.js'
 import { type DeclaredOwner, type DeclaredTable, labelOf, type TableName } from './declarations.js'
-import type { Column, Describe, ForeignKey, Query, Structure } from './structure.js'
-
-export type TenantColumn = Column & { readonly kind: IdKind }
+import type { Describe, ForeignKey, Query, Structure, TenantColumn } from './structure.js'
 
 /** A declared table that was found in the database, and fits its declaration. */
 export interface Table extends Structure {
@@ -118,5 +115,5 @@ export const hasParent = (parent: Table, key: ForeignKey, row: string, alias: st
   const equalities = key.pairs.map(
     ({ column, target, equals }) => `${alias}.${quoteName(target)} ${equals} ${row}.${quoteName(column)}`,
   )
-  return `exists (select 1 from ${parent.id} as ${alias} where ${[...equalities, ...also].join(' and ')})`
+  return `exists (select 1 from ${key.only ? 'only ' : ''}${parent.id} as ${alias} where ${[...equalities, ...also].join(' and ')})`
 }

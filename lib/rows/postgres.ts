@@ -1,6 +1,5 @@
 import { quoteName } from '../store/sql/database.js'
-import type { TenantColumn } from './ownership.js'
-import type { Describe, Query, Structure } from './structure.js'
+import type { Describe, Query, RowDialect, Structure, TenantColumn } from './structure.js'
 
 /** SQL for the `id` of a table, from its row in `pg_class`. It does not depend on the search path. */
 export const idOf = (table: string): string =>
@@ -42,7 +41,7 @@ const pairs = `select field.attname as column, other.attname as target,
   left join pg_collation sorting on sorting.oid = nullif(other.attcollation, field.attcollation)`
 
 const foreignKeys = `select link.conname as name, ${idOf('target')} as target, ${listOf(pairs)} as pairs,
-    link.convalidated as validated, 'd' in (link.confdeltype, link.confupdtype) as "setsDefault"
+    target.relkind = 'r' as only, link.convalidated as validated, 'd' in (link.confdeltype, link.confupdtype) as "setsDefault"
   from pg_constraint link join pg_class target on target.oid = link.confrelid
   where link.conrelid = own.oid and link.contype = 'f' order by link.conname`
 
@@ -53,7 +52,7 @@ const primaryKey = `array(select field.attname
 
 // Not `to_regclass`, which fails for a schema that this role may not use.
 const structures = `select wanted.place::int - 1 as place, ${idOf('own')} as id, own.relname as name,
-    ${kindOf('own')} as kind, ${listOf(columns)} as columns, ${primaryKey} as "primaryKey",
+    ${kindOf('own')} as kind, ${listOf(columns)} as columns, coalesce(nullif(${primaryKey}, '{}'), '{tableoid,ctid}') as "rowKey",
     ${listOf(foreignKeys)} as "foreignKeys"
   from unnest($1::text[], $2::text[]) with ordinality as wanted (schema, name, place)
   join pg_class own on own.relname = wanted.name and own.relkind in ('r', 'p', 'v', 'm', 'f')
@@ -78,4 +77,42 @@ export const isTenant = (column: TenantColumn, row: string, text: string): strin
   const { type, typeSchema } = column
   const equals = type === 'citext' ? `operator(${typeSchema}.=)` : '='
   return `${value} ${equals} ${text}::${typeSchema}.${type} and ${value}::text collate "C" = ${text}`
+}
+
+// For each command, a permissive policy that is plainly true must apply to this role, and no other restrictive one.
+const hiddenQuery = `select distinct id from unnest($1::text[]) as id, unnest($2::text[]) as command
+  where row_security_active(id) and (
+    select bool_or(polpermissive and open) and bool_and(polpermissive or open)
+    from pg_policy, lateral (select pg_get_expr(polqual, polrelid) = 'true') as qualification (open)
+    where polrelid = id::regclass and polcmd::text in (command, '*') and polqual is not null
+      and exists (select from unnest(polroles) as role where case role when 0 then true else pg_has_role(role, 'usage') end)
+  ) is not true`
+
+const exactly: Readonly<Record<string, string>> = {
+  int8: '::text',
+  numeric: '::text',
+  _int8: '::text[]',
+  _numeric: '::text[]',
+}
+
+export const postgresRows: RowDialect = {
+  describe: describePostgres,
+  hidden: async (query, ids, deleting) =>
+    (await query<{ id: string }>(hiddenQuery, [ids, deleting ? ['r', 'd'] : ['r']])).map(({ id }) => id),
+  ofTenant: (column, row, tenantId) => ({ text: isTenant(column, row, '$1::text'), values: [tenantId] }),
+  literalOf: (value) => `quote_literal(${value})`,
+  readRows: async (query, { columns }, row, from, values) => {
+    const fields = columns.map(
+      ({ name, type }) => `${row}.${quoteName(name)}${Object.hasOwn(exactly, type) ? exactly[type] : ''}`,
+    )
+    const select = `select (select to_json(fields.*) from (select ${fields.join(', ')}) as fields)::text as json ${from}`
+    return (await query<{ json: string }>(select, values)).map(({ json }) => JSON.parse(json))
+  },
+  // Each has the tenant as its one value, and keys are checked when the whole statement ends.
+  together: (deletions) => [
+    {
+      text: `with ${deletions.map(({ text }, at) => `deleted_${at} as (${text})`).join(', ')} select`,
+      values: deletions[0]?.values ?? [],
+    },
+  ],
 }

@@ -75,7 +75,7 @@ export const openTenantDatabase = async <Pool extends PostgresPool, SetUp extend
 
   const watch = createWatch(target.role, digests, async () => (await verify()).digests)
   const confinementTo = (tenantId: string): Confinement => ({
-    statement: confinement(target.role, kinds, tenantId),
+    statement: confinement(target, kinds, tenantId),
     watch,
   })
   const lender = lenderOf(pool)

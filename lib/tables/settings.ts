@@ -22,13 +22,21 @@ export interface BoundStatement {
 }
 
 /** The statement that confines the rest of a transaction to a tenant. `kinds` are those of the tenant columns. */
-export const confinement = (role: string, kinds: ReadonlySet<IdKind>, tenantId: string): BoundStatement => {
-  const settings: [name: string, value: string][] = [['role', role]]
-  for (const kind of kinds) settings.push([names[kind], fits(kind, tenantId) ? tenantId : ''])
+export const confinement = (
+  { role, userSchema }: { readonly role: string; readonly userSchema: string | null },
+  kinds: ReadonlySet<IdKind>,
+  tenantId: string,
+): BoundStatement => {
+  const calls: string[] = []
+  const values: string[] = []
+  const bind = (value: string): string => `$${values.push(value)}`
+  const set = (name: string, value: string): unknown => calls.push(`set_config('${name}', ${value}, true)`)
+
+  set('role', bind(role))
+  for (const kind of kinds) set(names[kind], bind(fits(kind, tenantId) ? tenantId : ''))
   const stored = encodeTenant(tenantId)
-  if (stored !== tenantId) settings.push([names.escaped, stored])
-  return {
-    text: `select ${settings.map(([name], at) => `set_config('${name}', $${at + 1}, true)`).join(', ')}`,
-    values: settings.map(([, value]) => value),
-  }
+  if (stored !== tenantId) set(names.escaped, bind(stored))
+  // Under the role, `"$user"` would no longer find the tables in the schema that is named after the login.
+  if (userSchema !== null) set('search_path', `replace(current_setting('search_path'), '"$user"', ${bind(userSchema)})`)
+  return { text: `select ${calls.join(', ')}`, values }
 }

@@ -46,7 +46,9 @@ export const inTransaction = async <A>(pool: pg.Pool, work: (query: Query) => Pr
   try {
     checkDefinition('connection' in client, "A tenant's pool needs the JavaScript client of pg, and not pg-native.")
     // Each statement must see what a process that had its turn first has committed.
-    await client.query('begin isolation level read committed; set local jit = off')
+    await client.query('begin isolation level read committed')
+    // After a migration the statistics of the catalogs are stale, and the planner would scan them once for each table.
+    await client.query('set local enable_seqscan = off; set local jit = off')
     const result = await work(async (text, values = []) => (await client.query(text, [...values])).rows)
     await client.query('commit')
     return result
@@ -63,9 +65,11 @@ interface Identity {
   readonly database: string
   readonly id: string
   readonly login: string
+  readonly user_schema: string | null
 }
 
-const identityQuery = `select datname::text as database, oid::text as id, session_user::text as login
+const identityQuery = `select datname::text as database, oid::text as id, session_user::text as login,
+    (select quote_ident(nspname) from pg_namespace where nspname = current_user) as user_schema
   from pg_database where datname = current_database()`
 
 /** Finds out what is to be protected. `user` is the function that asks, for messages. */
@@ -95,6 +99,7 @@ export const targetOf = async (
   return {
     role: role ?? roleFor(own.database),
     logins: [...new Set([own.login, stores.login])],
+    userSchema: own.user_schema,
     declared,
     shares: { schema: sql.schema, name: 'tenantry_shares', owner: { tenant: 'tenant' }, listed: false },
   }

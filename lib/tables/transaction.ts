@@ -1,10 +1,10 @@
 import type pg from 'pg'
-import { tenantryError } from '../core/errors.js'
 import { quoteName } from '../store/sql/database.js'
 import type { Transaction } from '../store/transaction.js'
 import { TenantClient } from './pool/client.js'
 import { createPool } from './pool/pool.js'
 import type { Confinement, Loan } from './pool/session.js'
+import { createTurns } from './pool/turns.js'
 
 /** The statement that brings back the role that a transaction has now, which is `none` unless the pool sets one. */
 export const restoringRole = async (transaction: Transaction): Promise<string> => {
@@ -19,25 +19,25 @@ export const confineTransaction = <Bound extends Transaction>(
   confinement: Confinement,
   restore: string,
 ): Bound & { readonly pool: pg.Pool } => {
-  const loan = (): Loan => ({ client: transaction.connection as pg.Client, restore, giveBack: () => undefined })
+  const turns = createTurns()
+  const loan = (): Loan => ({ client: transaction.connection as pg.Client, turns, restore, giveBack: () => undefined })
   const pool = createPool({ pool: own, borrow: async () => loan() }, confinement)
 
-  const query = async (text: string, values: readonly unknown[] = []): Promise<unknown[]> => {
-    if (typeof text !== 'string' || !Array.isArray(values)) {
-      throw tenantryError('invalid-value', 'query takes the text of a statement, and an array of values.')
-    }
-    return [await pool.query(text, [...values])].flat().at(-1)?.rows ?? []
-  }
-
-  let connection: TenantClient | undefined
   // An ORM gives its connection back after each query, and ends it when it is destroyed.
   const keptOpen = { release: () => undefined, end: async () => undefined }
+  let client: TenantClient | undefined
+  const connection = (): TenantClient => (client ??= Object.assign(new TenantClient(loan(), confinement), keptOpen))
+
+  const query = async (text: string, values: readonly unknown[] = []): Promise<unknown[]> => {
+    const results = (await connection().query(text, values)) as pg.QueryResult | pg.QueryResult[]
+    return [results].flat().at(-1)?.rows ?? []
+  }
 
   return Object.freeze(
     Object.create(transaction, {
       query: { value: query, enumerable: true },
       pool: { value: pool },
-      connection: { get: () => (connection ??= Object.assign(new TenantClient(loan(), confinement), keptOpen)) },
+      connection: { get: connection },
     }),
   )
 }

@@ -244,7 +244,7 @@ describe("a tenant's pool", () => {
     it('is refused by the server where it reads a text differently', () =>
       withClient(pool, async (client) => {
         await client.query('begin; set local standard_conforming_strings = off')
-        await fails(client.query(String.raw`select '\''; commit; select * from tickets`), '42601')
+        await fails(client.query(String.raw`select '\''; commit; select * from tickets --'`), '42601')
       }))
 
     it('answers callbacks, and runs a pg.Query', async () => {

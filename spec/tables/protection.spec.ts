@@ -121,6 +121,15 @@ describe('openTenantDatabase', () => {
     await fails(database.poolFor(globex).query('select from part'), '42501')
   })
 
+  it('finds tables in the schema that is named after the login', async () => {
+    const { database, admin } = await open({
+      login: 'owner',
+      schema: `create schema authorization current_user; ${helpDesk.schema}`,
+    })
+    expect(await admin(`select from pg_tables where schemaname = 'public'`)).to.deep.equal([])
+    expect(await column(database.poolFor(globex), 'select body from comments')).to.deep.equal(['on g1'])
+  })
+
   it('opens for an older version, after a newer one has protected more tables', async () => {
     const newer = await open()
     const { countries } = helpDesk.tables
@@ -323,13 +332,22 @@ describe('openTenantDatabase', () => {
       })
     }
 
+    it('fails statements once a view is replaced by one that reads as its owner', async () => {
+      const { database, admin } = await open({
+        schema: `${helpDesk.schema} create view every with (security_invoker) as table tickets`,
+        tables: { ...helpDesk.tables, every: { tenant: 'tenant_id' } },
+      })
+      await admin('create or replace view every as table tickets')
+      await rejects(database.poolFor(acme).query('table every'), 'invalid-configuration', 'public.every')
+    })
+
     it('takes up tables that were made and protected anew', async () => {
       const setUp = await open()
       await setUp.admin(`drop table comments, tickets, countries, invoices; ${helpDesk.schema}`)
       await reopen(setUp)
       await pause(600)
       const read = () => titles(setUp.database.poolFor(acme))
-      while (!(await read().catch(() => false))) await pause(20)
+      for (let tries = 0; tries < 1000 && !(await read().catch(() => false)); tries++) await pause(20)
       expect(await read()).to.deep.equal(['a1', 'a2'])
     })
   })

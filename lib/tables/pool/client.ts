@@ -58,7 +58,8 @@ export class TenantClient extends EventEmitter {
   constructor(loan: Loan, confinement: Confinement) {
     super()
     const { client } = loan
-    const relays = relayed.map((event) => {
+    // The connection of one of the store's transactions is never released here, so listeners would stay on it.
+    const relays = (loan.restore === undefined ? relayed : []).map((event) => {
       const relay = (detail: unknown): unknown => this.listenerCount(event) > 0 && this.emit(event, detail)
       return [event, relay] as const
     })

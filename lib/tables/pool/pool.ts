@@ -3,6 +3,7 @@ import { tenantryError } from '../../core/errors.js'
 import { loadDriver } from '../../store/sql/postgres/session.js'
 import { answer, callbackOf, isSubmittable, runQuery, TenantClient } from './client.js'
 import { type Confinement, createSession, type Loan } from './session.js'
+import { createTurns } from './turns.js'
 
 /** Where a tenant's pool gets its connections. */
 export interface Lender {
@@ -87,6 +88,6 @@ export const lenderOf = (pool: pg.Pool): Lender => ({
   pool,
   borrow: async () => {
     const client = await pool.connect()
-    return { client, giveBack: (broken) => client.release(broken) }
+    return { client, turns: createTurns(), giveBack: (broken) => client.release(broken) }
   },
 })

@@ -6,6 +6,7 @@ import type { BoundStatement } from '../settings.js'
 import { preferPrepared, wasDiscarded } from './prepared.js'
 import { withRemedy } from './remedies.js'
 import { refused, type Statement, statementsIn } from './statements.js'
+import type { Turns } from './turns.js'
 import { enclose, type Preamble, type Submittable } from './wire.js'
 
 /** What confines the statements of one tenant. */
@@ -17,6 +18,7 @@ export interface Confinement {
 /** A connection that a session has for a while. */
 export interface Loan {
   readonly client: pg.Client
+  readonly turns: Turns
   /** Inside one of the store's transactions, the statement that gives the store its own role back. */
   readonly restore?: string
   giveBack(broken: boolean): void
@@ -47,11 +49,12 @@ const leftovers = `select ('a temporary table or a cursor with hold, which the n
     where relnamespace = pg_my_temp_schema() and relowner = (select oid from pg_roles where rolname = current_user)
   union all select name from pg_cursors where is_holdable) as leftover (name)`
 
-export const createSession = ({ client, restore, giveBack }: Loan, { statement, watch }: Confinement): Session => {
+export const createSession = (
+  { client, turns, restore, giveBack }: Loan,
+  { statement, watch }: Confinement,
+): Session => {
   const nested = restore !== undefined
   const { Query } = client.constructor as unknown as { Query: new (...args: unknown[]) => Submittable }
-  /** The last step that has not ended yet. */
-  let busy: Promise<unknown> | undefined
   /** The session's own transaction. It is `fresh` until a query has taken its snapshot. */
   let transaction: 'none' | 'fresh' | 'open' | 'unknown' = 'none'
   const openCursors = new Set<Submittable>()
@@ -79,14 +82,7 @@ export const createSession = ({ client, restore, giveBack }: Loan, { statement, 
     }
     if (transaction === 'fresh') transaction = 'open'
     enclose(query, { before, after: restore, failed, finished })
-    // Inside one of the store's transactions, a query can be refused before it is sent.
-    const refuse = (error: unknown): void => query.handleError(error as Error, client.connection)
-    try {
-      const answer: unknown = client.query(query as pg.Submittable)
-      if (answer !== query) Promise.resolve(answer).catch(refuse)
-    } catch (error) {
-      refuse(error)
-    }
+    client.query(query as pg.Submittable)
   }
 
   const runData = (text: string, options: QueryOptions): Promise<pg.QueryResult> =>
@@ -164,16 +160,6 @@ export const createSession = ({ client, restore, giveBack }: Loan, { statement, 
 
   const rollBack = (): Promise<unknown> => runControl({ text: 'rollback', kind: 'end' }).catch(() => (broken = true))
 
-  const inTurn = <A>(step: () => Promise<A>): Promise<A> => {
-    const turn = busy === undefined ? step() : busy.then(step, step)
-    const leave = (): void => {
-      if (busy === turn) busy = undefined
-    }
-    busy = turn
-    turn.then(leave, leave)
-    return turn
-  }
-
   const admit = (text: string, values: unknown): Statement[] => {
     if (released) throw tenantryError('invalid-value', 'The client was released, and may now serve another tenant.')
     if (!Array.isArray(values ?? [])) throw tenantryError('invalid-value', 'The values of a query must be an array.')
@@ -189,10 +175,10 @@ export const createSession = ({ client, restore, giveBack }: Loan, { statement, 
   return {
     query: async (text, options) => {
       const statements = admit(text, options.values)
-      if (statements.length === 1) return inTurn(() => run(statements[0] as Statement, options))
+      if (statements.length === 1) return turns.take(() => run(statements[0] as Statement, options))
       if ((options.values as unknown[] | undefined)?.length)
         throw refused(text, 'only a single statement takes values.')
-      return inTurn(() => runScript(statements, options))
+      return turns.take(() => runScript(statements, options))
     },
 
     submit: (text, query) => {
@@ -203,15 +189,15 @@ export const createSession = ({ client, restore, giveBack }: Loan, { statement, 
         return process.nextTick(() => query.handleError(error as Error, client.connection))
       }
       openCursors.add(query)
-      void inTurn(() => runCursor(query))
+      void turns.take(() => runCursor(query))
     },
 
     release: (discard = false) => {
       released = true
       // Nobody will read an open cursor to its end.
       broken ||= discard || openCursors.size > 0
-      if ((broken && !nested) || (busy === undefined && transaction === 'none')) return finish()
-      void inTurn(async () => {
+      if ((broken && !nested) || (turns.isIdle() && transaction === 'none')) return finish()
+      void turns.take(async () => {
         if (transaction !== 'none' && (nested || !broken)) await rollBack()
         finish()
       })

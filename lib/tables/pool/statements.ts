@@ -1,5 +1,6 @@
 import { show, tenantryError } from '../../core/errors.js'
-import { tokenize } from './tokens.js'
+import { postgresSyntax } from '../../store/sql/postgres/syntax.js'
+import { tokensOf } from '../../store/sql/script.js'
 
 export interface Statement {
   readonly text: string
@@ -29,7 +30,7 @@ const reasons = {
   other: 'it only runs queries, changes of rows and transactions. Use your own pool for this.',
 }
 
-const unquoted = (token: string | undefined): string | undefined => token?.replace(/^"/, '').toLowerCase()
+const unquoted = (token: string | undefined): string | undefined => token?.replaceAll('"', '')
 
 /** The last argument of the call whose opening parenthesis is at `from`. */
 const lastArgument = (tokens: readonly string[], from: number): string => {
@@ -96,9 +97,24 @@ const isPlain = (text: string): boolean => {
   return !needsReading.test(text)
 }
 
-/** The statements of a text. It throws if any of them cannot be confined, so that none of them is run. */
+/**
+ * The statements of a text. It throws if any of them cannot be confined, so that none of them is run. Confinement does
+ * not rest on the split being right: each piece is sent in the extended protocol, where the server takes only one.
+ */
 export const statementsIn = (text: string): Statement[] => {
-  const statements = isPlain(text) ? [] : tokenize(text)
-  if (statements.length === 0) return [{ text, kind: 'data' }]
-  return statements.map((statement) => ({ text: statement.text, kind: kindOf(statement.tokens, statement.text) }))
+  const statements: Statement[] = []
+  let start = 0
+  let tokens: string[] = []
+  const endStatement = (end: number): void => {
+    const piece = text.slice(start, end)
+    if (tokens.length > 0) statements.push({ text: piece, kind: kindOf(tokens, piece) })
+    start = end
+    tokens = []
+  }
+  for (const [token, end] of isPlain(text) ? [] : tokensOf(text, postgresSyntax)) {
+    if (token === ';') endStatement(end)
+    else tokens.push(token.toLowerCase())
+  }
+  endStatement(text.length)
+  return statements.length === 0 ? [{ text, kind: 'data' }] : statements
 }

@@ -79,9 +79,11 @@ const policies = `select policy.polname as name, policy.polpermissive as permiss
 const columnsWhere = (condition: string): string => `array(select attname from pg_attribute
   left join pg_attrdef on adrelid = attrelid and adnum = attnum where attrelid = own.oid and (${condition}))`
 
+// `offset 0` keeps this a look-up for each default, and not a scan of all defaults for each table.
 const sequences = `select ${idOf('counter')} as id, has_sequence_privilege(${role}, counter.oid, 'usage') as usable
-  from pg_attrdef join pg_depend on classid = 'pg_attrdef'::regclass and objid = pg_attrdef.oid
-  join pg_class counter on counter.oid = refobjid and counter.relkind = 'S' where adrelid = own.oid`
+  from pg_attrdef, lateral (select refobjid from pg_depend
+    where classid = 'pg_attrdef'::regclass and objid = pg_attrdef.oid offset 0) as used
+  join pg_class counter on counter.oid = used.refobjid and counter.relkind = 'S' where adrelid = own.oid`
 
 const uniqueIndexes = `select relname as name, array(select attname from pg_attribute
     where attrelid = own.oid and attnum = any((indkey::int2[])[0:indnkeyatts - 1])) as columns
@@ -97,7 +99,7 @@ const sources = `array(with recursive source (oid) as (
       select refobjid from pg_rewrite join pg_depend on classid = 'pg_rewrite'::regclass and objid = pg_rewrite.oid
       where ev_class = source.oid and refclassid = 'pg_class'::regclass
       union all select inhrelid from pg_inherits where inhparent = source.oid) as step (oid))
-  select ${idOf('other')} from source join pg_class other using (oid) where other.oid <> own.oid)`
+  select (select ${idOf('other')} from pg_class other where other.oid = source.oid) from source where source.oid <> own.oid)`
 
 const rightsWhere = (condition: string): string =>
   `array(select name from unnest('{select,insert,update,delete,truncate}'::text[]) as name where ${condition})`

@@ -16,6 +16,8 @@ export interface Target {
   readonly role: string
   /** The roles that the application connects as. */
   readonly logins: readonly string[]
+  /** The quoted schema that `"$user"` stands for in the pool's search path, if there is one. */
+  readonly userSchema: string | null
   readonly declared: readonly DeclaredTable[]
   /** The store's table of shares. */
   readonly shares: DeclaredTable
@@ -40,7 +42,13 @@ const rulesFor = async (
   return { rules: tables.map((table) => (isShares(table.name) ? ruleForShares(table) : ruleFor(table))), problems }
 }
 
-const survey = async (query: Query, target: Target): Promise<{ rules: Rule[]; catalog: Catalog; steps: Step[] }> => {
+interface Survey {
+  readonly rules: readonly Rule[]
+  readonly catalog: Catalog
+  readonly steps: readonly Step[]
+}
+
+const survey = async (query: Query, target: Target): Promise<Survey> => {
   const { rules, problems } = await rulesFor(query, target)
   checkProblems(problems, refusal)
   const ids = rules.map(({ table }) => table.id)
@@ -87,8 +95,12 @@ const declaredElsewhere = (rules: readonly Rule[], { relations, role }: Catalog)
     return { schema, name, owner: parent ? { parent, column } : { tenant: column }, listed: false }
   })
 
-const verify = async (query: Query, target: Target, remedy: string): Promise<Protection> => {
-  const { rules, catalog, steps } = await survey(query, target)
+const verify = async (
+  query: Query,
+  target: Target,
+  { rules, catalog, steps }: Survey,
+  remedy: string,
+): Promise<Protection> => {
   const others = declaredElsewhere(rules, catalog)
   const all =
     others.length === 0
@@ -98,31 +110,42 @@ const verify = async (query: Query, target: Target, remedy: string): Promise<Pro
   const problems = lacking.map(({ subject, lacks }) => problem(subject, `${lacks}. ${remedy}`))
   checkProblems([...problems, ...findGaps(all, catalog)], refusal)
 
+  // The conditions were printed for this search path, in which `"$user"` must keep its meaning under the role.
+  const path = `(select coalesce(string_agg(quote_ident(name), ','), '') from unnest(current_schemas(false)) as name)`
+  await query(`select set_config('search_path', ${path}, true)`)
   await query(`select set_config('role', $1, true)`, [target.role])
   checkProblems(await findAltered(query, all, catalog), refusal)
   const tables = rules.map(({ table }) => table)
   const confined = all.flatMap(({ table, condition }) => (condition === undefined ? [] : table.id))
+  // Replacing a view keeps its grants, and drops `security_invoker` unless that is given again.
+  const views = [...catalog.relations.values()].flatMap(({ id, invoker }) => (invoker ? id : []))
   return {
     kinds: new Set(tables.flatMap(({ owner }) => ('tenant' in owner ? owner.tenant.kind : []))),
     warnings: findWarnings(tables, catalog),
-    digests: await readDigests(query, target.role, confined),
+    digests: await readDigests(query, target.role, [...confined, ...views]),
   }
 }
 
 /** Rejects unless the protection is complete. `query` runs in a transaction, and is left with the tenants' role. */
-export const verifyProtection = (query: Query, target: Target): Promise<Protection> =>
-  verify(query, target, 'Open the database with protect, or run the statements of protectionSql as a migration.')
+export const verifyProtection = async (query: Query, target: Target): Promise<Protection> =>
+  verify(
+    query,
+    target,
+    await survey(query, target),
+    'Open the database with protect, or run the statements of protectionSql as a migration.',
+  )
 
 /** Takes the missing steps, and verifies the result. If it rejects, the transaction of `query` must be rolled back. */
 export const protect = async (query: Query, target: Target): Promise<Protection> => {
   await query(`select pg_advisory_xact_lock(hashtextextended('tenantry tables', 0))`)
   // While a change of a table waits for its lock, every query of that table waits behind it.
   await query(`set local lock_timeout = '5s'`)
-  const { rules, catalog, steps } = await survey(query, target)
-  checkProblems(dormantPolicies(rules, catalog), refusal)
-  for (const step of steps) if (step.lacks) await take(query, step)
+  const found = await survey(query, target)
+  checkProblems(dormantPolicies(found.rules, found.catalog), refusal)
+  const missing = found.steps.filter(({ lacks }) => lacks)
+  for (const step of missing) await take(query, step)
   // A grant that its giver may not make is only a warning, so nothing is taken on trust.
-  return verify(query, target, migrate)
+  return verify(query, target, missing.length === 0 ? found : await survey(query, target), migrate)
 }
 
 /** Every step, as a script. */

@@ -3,7 +3,7 @@ import { readJson } from '../../rows/postgres.js'
 import type { Query } from '../../rows/structure.js'
 import type { BoundStatement } from '../settings.js'
 
-/** For the id of each confined table, a digest of its policy. */
+/** For the id of each confined table or view, a digest of what confines it. */
 export type Digests = Readonly<Record<string, string>>
 
 /** Notices that protection was lost after it was verified, as when a schema tool turns row security off. */
@@ -21,11 +21,13 @@ export interface Watch {
 /** How long statements rely on the last check. */
 const trustedMs = 500
 
-const digest = 'md5(concat(polpermissive, polcmd, polroles, polqual, polwithcheck))'
-const withPolicy = 'to_regclass(id) as own left join pg_policy on polrelid = own and polname = $1'
+// It is read as the role, so it also changes when the role comes to own a table, or to bypass policies.
+const digest = `md5(concat(row_security_active(own),
+  (select concat(polpermissive, polcmd, polroles, polqual, polwithcheck) from pg_policy where polrelid = own and polname = $1),
+  (select reloptions from pg_class where oid = own and relkind = 'v')))`
 
 export const readDigests = async (query: Query, role: string, ids: readonly string[]): Promise<Digests> => {
-  const select = `select id, ${digest} as digest from unnest($2::text[]) as id, ${withPolicy}`
+  const select = `select id, ${digest} as digest from unnest($2::text[]) as id, to_regclass(id) as own`
   const rows = await readJson<{ id: string; digest: string }>(query, select, [role, ids])
   return Object.fromEntries(rows.map((row) => [row.id, row.digest]))
 }
@@ -33,8 +35,8 @@ export const readDigests = async (query: Query, role: string, ids: readonly stri
 // Plain SQL cannot raise an error, so it casts the list of unprotected tables to a number. A table that is gone is not
 // listed, so that dropping one does not stop an older version of the application that is still running.
 const checkText = `select ('<unprotected>' || string_agg(id, ', ') || '</unprotected>')::int
-  from json_each_text($2::json) as expected (id, digest), ${withPolicy}
-  where own is not null and not (row_security_active(own) and ${digest} = expected.digest)`
+  from json_each_text($2::json) as expected (id, digest), to_regclass(id) as own
+  where own is not null and ${digest} <> expected.digest`
 
 /** `verify` is asked after a failed check, since policies that were made again may be right and still differ. */
 export const createWatch = (role: string, digests: Digests, verify: () => Promise<Digests>): Watch => {
