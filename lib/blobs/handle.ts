@@ -9,6 +9,7 @@ import { checkBlobName, checkPrefix } from './names.js'
 import { asking, failureOf, listOf, streamOf } from './outflow.js'
 import { type ByteRange, rangeWithin, type StoredBlob } from './provider.js'
 import { countedDelete, countedSave, type Meter } from './quota/counting.js'
+import type { WhileLive } from './removed-tenants.js'
 import { type BlobContent, sourceOf } from './sources.js'
 
 export interface BlobInfo extends StoredBlob {
@@ -56,6 +57,7 @@ interface Location extends ContainerOptions {
   readonly place: string
   /** Present if the container has a quota. */
   readonly meter: Meter | undefined
+  readonly whileLive: WhileLive
 }
 
 /** One container as one caller sees it. */
@@ -83,7 +85,11 @@ export const termsOf = async (
   name: string,
   { overwrite = false, contentType, size, maxBytes = Infinity }: SaveOptions,
 ): Promise<
-  Pick<Location, 'provider' | 'maxBytes' | 'meter'> & { key: string; overwrite: boolean; contentType: string }
+  Pick<Location, 'provider' | 'maxBytes' | 'meter' | 'whileLive'> & {
+    key: string
+    overwrite: boolean
+    contentType: string
+  }
 > => {
   checkBlobName(name)
   checkArgument(typeof overwrite === 'boolean', 'overwrite', 'a boolean', overwrite)
@@ -93,6 +99,7 @@ export const termsOf = async (
   return {
     provider: options.provider,
     meter: options.meter,
+    whileLive: options.whileLive,
     key: options.place + name,
     overwrite,
     contentType: checkContentType(contentType ?? typeByName(name), options.contentTypes, view.container.name),
@@ -111,11 +118,13 @@ const save = async (view: View, name: string, content: BlobContent, options: Sav
     const contentType = typeof content === 'string' ? typeOfText(content, terms.contentType) : terms.contentType
     const taken = (): Error =>
       tenantryError('blob-exists', `The blob ${show(name)} exists. Choose another name, or pass overwrite: true.`)
-    const store = (guard?: SizeGuard) =>
-      feed(source, { maxBytes, size, signal, guard }, (chunks) =>
-        asking(provider, () => provider.save(key, chunks, { contentType, overwrite, size, signal })),
-      )
-    const { saved, bytes } = await (meter ? countedSave(meter, terms, overwrite ? undefined : taken, store) : store())
+    const { saved, bytes } = await terms.whileLive(terms, (whenRead) => {
+      const store = (guard?: SizeGuard) =>
+        feed(source, { maxBytes, size, signal, guard, whenRead }, (chunks) =>
+          asking(provider, () => provider.save(key, chunks, { contentType, overwrite, size, signal })),
+        )
+      return meter ? countedSave(meter, terms, overwrite ? undefined : taken, store) : store()
+    })
     if (saved === true) return { name, size: bytes, contentType }
     if (saved !== false) throw failureOf(provider, new Error(`save resolved to ${show(saved)}, not to a boolean.`))
     throw taken()

@@ -20,6 +20,8 @@ interface Terms {
   readonly size: number | undefined
   readonly signal: AbortSignal | undefined
   readonly guard?: SizeGuard | undefined
+  /** Runs when the content has ended, and rejects to refuse the save. */
+  readonly whenRead?: (() => Promise<void>) | undefined
 }
 
 export const tooLarge = (maxBytes: number): Error =>
@@ -54,7 +56,7 @@ const nextOf = (source: Source, signal: AbortSignal | undefined): ReturnType<Sou
  */
 export const feed = async (
   source: Source,
-  { maxBytes, size, signal, guard }: Terms,
+  { maxBytes, size, signal, guard, whenRead }: Terms,
   save: (content: AsyncIterable<Uint8Array>) => Promise<boolean>,
 ): Promise<Fed> => {
   signal?.throwIfAborted()
@@ -78,6 +80,7 @@ export const feed = async (
         else yield chunk
       }
       if (size !== undefined && bytes < size) throw wrongSize(size)
+      await whenRead?.()
       if (guard) await guard.beforeCommit(bytes).then(() => signal?.throwIfAborted())
       if (last !== undefined) yield last
     } catch (error) {

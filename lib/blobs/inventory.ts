@@ -4,9 +4,8 @@ import type { Context } from '../core/context.js'
 import type { Pipeline } from '../core/pipeline.js'
 import { type ContainerOptions, defaultContainer, isContainerName } from './containers.js'
 import { ownerPrefixOf } from './names.js'
-import { asking, listOf } from './outflow.js'
-import { type BlobProvider, removeEmptyFolders } from './provider.js'
-import { purgePrefix } from './purge.js'
+import { listOf } from './outflow.js'
+import type { BlobProvider } from './provider.js'
 import { type BlobResolver, declarationsOf } from './resolvers.js'
 
 type Options = Partial<ContainerOptions>
@@ -23,8 +22,8 @@ export interface Inventory {
   files(): AsyncIterable<TenantFile & { readonly options: Options }>
   /** The names of the quotas that the declared containers have for this tenant. */
   quotaNames(): Promise<readonly string[]>
-  /** Also deletes what a container has left with a provider that now serves only others. It counts nothing. */
-  erase(): Promise<number>
+  /** Every provider on which the tenant's containers are, or may have left something. */
+  providers(): Promise<ReadonlySet<BlobProvider>>
 }
 
 export const inventoryOf = (
@@ -70,13 +69,6 @@ export const inventoryOf = (
       }
     },
     quotaNames: async () => (await declared()).flatMap(({ quota }) => quota ?? []),
-    erase: async () => {
-      let deleted = 0
-      for (const provider of await providers()) {
-        deleted += await purgePrefix(provider, prefix)
-        await asking(provider, () => removeEmptyFolders(provider, prefix))
-      }
-      return deleted
-    },
+    providers,
   }
 }

@@ -1,6 +1,6 @@
 import { forEachAtOnce } from './concurrency.js'
-import { listOf } from './outflow.js'
-import type { BlobProvider } from './provider.js'
+import { asking, listOf } from './outflow.js'
+import { type BlobProvider, removeEmptyFolders } from './provider.js'
 import { countedDelete, type Meter } from './quota/counting.js'
 
 /** A name has at most 350 segments. The bound ends a purge that races saves which never stop. */
@@ -20,4 +20,12 @@ export const purgePrefix = async (provider: BlobProvider, prefix: string, meter?
     if (deleted === before) break
   }
   return deleted
+}
+
+/** Leaves nothing under a prefix on any of the providers, not even a folder. It counts nothing. */
+export const erasePrefix = async (providers: Iterable<BlobProvider>, prefix: string): Promise<void> => {
+  for (const provider of providers) {
+    await purgePrefix(provider, prefix)
+    await asking(provider, () => removeEmptyFolders(provider, prefix))
+  }
 }

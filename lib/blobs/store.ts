@@ -3,14 +3,16 @@ import { checkContext, type Context } from '../core/context.js'
 import { checkId, checkTenantId, type TenantId } from '../core/ids.js'
 import { checkDefinition, checkKeys, isRecord } from '../core/options.js'
 import { checkResolvers, type Pipeline } from '../core/pipeline.js'
+import { backendOf, type Store } from '../store/store.js'
 import { type BlobContainer, containerOf, defaultContainer } from './containers.js'
 import { type BlobOperations, checkNoOptions, operationsOf, type View } from './handle.js'
 import { type Inventory, inventoryOf, type TenantFile } from './inventory.js'
 import { checkLinkRoute, type LinkOperations, type LinkOptions, type LinkRoute, linksOf } from './links.js'
-import { placeOf } from './names.js'
-import { purgePrefix } from './purge.js'
+import { ownerPrefixOf, placeOf } from './names.js'
+import { erasePrefix, purgePrefix } from './purge.js'
 import { createBlobLocks, whileLocked } from './quota/locks.js'
 import { type ByteQuota, checkQuotas, quotaOf } from './quota/quotas.js'
+import { whileLive } from './removed-tenants.js'
 import { type BlobResolver, collectOptions, declarationsOf, withDefaults } from './resolvers.js'
 
 /** One container as one tenant sees it. It checks no permissions: guard the route that uses it. */
@@ -33,6 +35,8 @@ export interface BlobStoreOptions {
   readonly links?: LinkOptions
   /** The quotas that a container's option `quota` can name. */
   readonly quotas?: Readonly<Record<string, ByteQuota>>
+  /** The store of the tenants. With it, nothing is saved for one that was removed. */
+  readonly store?: Store
   /** The clock by which links expire. */
   readonly now?: () => Date
 }
@@ -46,8 +50,11 @@ export const linkRouteOf = (blobs: BlobStore): LinkRoute | undefined =>
 /** One tenant's blobs in every container, whether or not the tenant still exists. */
 export interface TenantFiles {
   list(tenantId: string): AsyncIterable<TenantFile>
-  /** Resolves to the number of blobs that it deleted. It changes no quota. */
-  erase(tenantId: string): Promise<number>
+  /**
+   * Finds the tenant's providers, and those that it would have in each of `otherwise`. The result deletes its blobs on
+   * all of them, and changes no quota.
+   */
+  eraser(tenantId: string, otherwise: readonly Context[]): Promise<() => Promise<void>>
 }
 
 const filesKey = Symbol.for('tenantry.tenantFiles')
@@ -74,8 +81,9 @@ const subjectOf = (container?: string): string => (container ? `The container "$
  * await blobs.container(context, 'invoices').save('2024/1.pdf', stream)
  */
 export const createBlobStore = (options: BlobStoreOptions): MeteredBlobStore => {
-  checkKeys(options, ['resolvers', 'links', 'quotas', 'now'], 'createBlobStore')
+  checkKeys(options, ['resolvers', 'links', 'quotas', 'store', 'now'], 'createBlobStore')
   const { links } = options
+  const backend = options.store === undefined ? undefined : backendOf(options.store, 'createBlobStore')
   const now = clockOf(options.now, 'createBlobStore')
   const pipeline = checkResolvers(options.resolvers, [])
   checkDefinition(
@@ -95,8 +103,9 @@ export const createBlobStore = (options: BlobStoreOptions): MeteredBlobStore => 
     const locate: View['locate'] = async () => {
       const found = withDefaults(await optionsFor(context, container), container)
       const quota = quotaOf(quotas, found, subjectOf(container.name))
-      const place = placeOf(found.multiTenant ? context.tenantId : null, container.name)
-      return { ...found, place, meter: quota && { quota, context, locks } }
+      const owner = found.multiTenant ? context.tenantId : null
+      const place = placeOf(owner, container.name)
+      return { ...found, place, whileLive: whileLive(backend, owner), meter: quota && { quota, context, locks } }
     }
     return { context, container, locate }
   }
@@ -140,7 +149,17 @@ export const createBlobStore = (options: BlobStoreOptions): MeteredBlobStore => 
     async *list(tenantId) {
       for await (const { container, name, size } of inventoryOfTenant(tenantId).files()) yield { container, name, size }
     },
-    erase: async (tenantId) => inventoryOfTenant(tenantId).erase(),
+    eraser: async (tenantId, otherwise) => {
+      const providers = new Set(await inventoryOfTenant(tenantId).providers())
+      // A resolver may have no answer for a plan that the tenant was never on.
+      for (const context of otherwise) {
+        for (const provider of await inventoryFor(context)
+          .providers()
+          .catch(() => []))
+          providers.add(provider)
+      }
+      return () => erasePrefix(providers, ownerPrefixOf(tenantId))
+    },
   }
   return Object.freeze({ ...store, [routeKey]: route, [filesKey]: tenantFiles })
 }

@@ -1,5 +1,5 @@
 // Everything that is kept of a tenant. Export and erasure walk this list, and name no part.
-import { type BlobStore, tenantFilesOf } from '../blobs/store.js'
+import type { BlobStore } from '../blobs/store.js'
 import { createContext } from '../core/context.js'
 import { checkDefinition } from '../core/options.js'
 import { storedParts } from '../members/stored-parts.js'
@@ -8,6 +8,7 @@ import { auditPage } from '../store/audit.js'
 import { callAdapter } from '../store/calls.js'
 import { countsOf } from '../store/counters/counters.js'
 import { exportPageSize, type StoredPart } from '../store/stored-part.js'
+import { storedFiles } from './stored-files.js'
 import type { Parts } from './types.js'
 
 const storedTenant = ({ tenants }: Parts): StoredPart => ({
@@ -50,17 +51,10 @@ const storedAudit: StoredPart = {
     beforeClosing(async () => callAdapter('prune', () => storage.eraseHistoryOf?.(tenantId))),
 }
 
-const storedFiles = (blobs: BlobStore): StoredPart => ({
-  async *exported({ tenantId }) {
-    for await (const file of tenantFilesOf(blobs).list(tenantId)) yield { kind: 'file', ...file }
-  },
-  erase: async (_backend, tenantId) => void (await tenantFilesOf(blobs).erase(tenantId)),
-})
-
 export const storedPartsOf = (parts: Parts, blobs: BlobStore): readonly StoredPart[] => [
   storedTenant(parts),
   ...storedParts(engineOf(parts.records, 'createTenantry')),
   storedCounts(parts),
   storedAudit,
-  storedFiles(blobs),
+  storedFiles(parts, blobs),
 ]

@@ -48,7 +48,7 @@ const setUp = (options: TenantryOptions): Tenantry => {
   })
   const { links, ...containers } = options.blobs ?? {}
   const blobs = (quotas: Tenantry['quotas']): Tenantry['blobs'] =>
-    createBlobStore({ resolvers: changed(blobResolvers(containers), resolvers.blobs), links, quotas, now })
+    createBlobStore({ resolvers: changed(blobResolvers(containers), resolvers.blobs), links, quotas, store, now })
 
   return assemble({ store, features, permissions, settings, blobs }, options)
 }

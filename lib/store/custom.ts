@@ -132,7 +132,7 @@ const inOneBatch = async <A>(
       batch.changes.forEach(gather)
       for (const record of batch.audit) audit.push(record)
     },
-    removeTenant: async (tenantId) => {
+    removeSome: async (tenantId) => {
       removedTenant = tenantId
       const holders: Holder[] = []
       for await (const holder of everyHolder(queries, { tenantId })) {
@@ -141,7 +141,7 @@ const inOneBatch = async <A>(
           for (const name of values.keys()) gather({ holder, name, value: null })
         }
       }
-      return holders
+      return { changed: holders, more: false }
     },
     lock: refuseTransaction,
     nested: refuseTransaction,

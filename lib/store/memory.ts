@@ -133,11 +133,11 @@ export const memoryStorage = (): Storage => {
         for (const record of audit) setEntry(draftValues, ++lastId, { ...record, id: lastId })
       },
       lock: () => undefined,
-      removeTenant: (tenantId) => {
+      removeSome: (tenantId) => {
         const holders = heldIn(draftValues, tenantId).map((held) => held.holder)
         for (const holder of holders) keep(draftValues, { holder, values: new Map() })
         draftOthers.drop(tenantId)
-        return holders
+        return { changed: holders, more: false }
       },
       nested: async (inner) => {
         const kept = undos.length

@@ -52,8 +52,8 @@ export interface DriverAccess {
 
 export interface StorageTransaction extends Queries, Pick<StoreOperations, 'write'> {
   lock(locks: Locks): Awaitable<void>
-  /** Deletes a tenant's values, and its rows in every table that the stored format has. It says whose values they were. */
-  removeTenant(tenantId: string): Awaitable<Changed>
+  /** Deletes a batch of a tenant's values, or of its rows in any table that the stored format has. */
+  removeSome(tenantId: string): Awaitable<{ readonly changed: Changed; readonly more: boolean }>
   /** Runs `work` in a savepoint. */
   nested<A>(work: () => Promise<A>): Promise<A>
   /** Calls `undo` if the transaction is later rolled back to a savepoint that exists now. */

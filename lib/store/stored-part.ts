@@ -28,12 +28,14 @@ export interface TenantRole {
 
 /**
  * What becomes of the data that one part stores. Each function goes by the stored format, whichever options the set-up
- * has. A tenant's values, and its rows in the tables that `schema.ts` lists, go when the tenant is removed.
+ * has. A tenant's values, and its rows in the tables that `sql/removal.ts` lists, go when the tenant is removed.
  */
 export interface StoredPart {
   exported?(from: Exporting): AsyncIterable<TenantEntry>
   /** Runs before anything is erased, and rejects if `erase` could not succeed. */
   checkErasure?(backend: StoreBackend, tenantId: string): Promise<void>
+  /** Deletes what can be found only while the tenant exists. The result runs after its removal, for what came meanwhile. */
+  eraseFirst?(backend: StoreBackend, tenantId: string): Promise<() => Promise<void>>
   /** Deletes what the tenant's removal leaves. It can be run again after a failure. */
   erase?(backend: StoreBackend, tenantId: string): Promise<void>
   memberJoined?(writer: Writer, member: TenantMember): Promise<void>

@@ -32,8 +32,8 @@ export interface Writer extends Reader {
   write(edits: readonly Edit[]): Promise<void>
   /** Audits changes that were made through `sql` or `memory`. */
   audit(changes: readonly AuditedChange[]): Promise<void>
-  /** Deletes all values and rows of a tenant. Its record, which is the host's, is the command's to edit. */
-  removeTenant(tenantId: string): Promise<void>
+  /** Deletes a batch of a retired tenant's values and rows, and resolves to whether more may be left. */
+  removeSome(tenantId: string): Promise<boolean>
   /** Refuses a tenant that was removed. `write` and `audit` do so by themselves. */
   requireLive(tenantId: TenantId): Promise<void>
   /** Asks a checker what this transaction sees. Its resolvers may be the application's, so the wait has a limit. */
@@ -114,7 +114,11 @@ export const createWriter = (
       const audit = changes.map((change) => recordOf(change, textOf(change.oldValue), textOf(change.newValue)))
       await store({ changes: [], audit })
     },
-    removeTenant: async (tenantId) => void effects.changed.push(await transaction.removeTenant(tenantId)),
+    removeSome: async (tenantId) => {
+      const { changed, more } = await transaction.removeSome(tenantId)
+      effects.changed.push(changed)
+      return more
+    },
     requireLive: async (tenantId) => void (await readLive([], [tenantId])),
     consult: consult(reader),
     afterCommit: (hook) => effects.add('afterCommit', hook, transaction),

@@ -127,6 +127,13 @@ const tenantCommand = (id: string, apply: Command['apply']): Command => ({
   apply,
 })
 
+/** Keeps requests out of a tenant that is about to be erased. One that does not exist is left alone. */
+export const deactivateTenant = (id: string): Command =>
+  tenantCommand(id, async (writer) => {
+    const holder = tenantRecordHolder(id)
+    if ((await writer.read(holder)).has('id')) await writer.write([{ holder, name: 'active', value: false }])
+  })
+
 /** The record, which belongs to the host, keeps only the retired id. From then on nothing is stored for the tenant. */
 export const retireTenant = (id: string, then?: (writer: Writer) => Promise<void>): Command =>
   tenantCommand(id, async (writer) => {
@@ -173,10 +180,10 @@ export const createTenantDirectory = (options: TenantDirectoryOptions): FullTena
     update: saver(requireTenant),
     remove: async (id, writeOptions) => {
       checkId(id, 'The id of the tenant')
-      await backend.run(
-        retireTenant(id, (writer) => writer.removeTenant(id)),
-        writeOptions,
-      )
+      const removeAll = async (writer: Writer): Promise<void> => {
+        while (await writer.removeSome(id));
+      }
+      await backend.run(retireTenant(id, removeAll), writeOptions)
     },
   })
   return rememberSetUp(directory, { backend, now, editions, addOns })

@@ -8,7 +8,7 @@ import type { Module } from '../module.js'
 import { builtInOptions, type OptionsKey } from '../options.js'
 import { builtInKey, type Dependency, optional, type ServiceKey } from '../services/dependencies.js'
 import { singleton } from '../services/registrations.js'
-import { type Additions, builtInModule, supplied } from './supplied.js'
+import { type Additions, builtInModule, storeKey, supplied } from './supplied.js'
 import { quotasKey, setUpKey } from './tenantry-options.js'
 
 type NamedContainer = { readonly name: string } & Partial<ContainerOptions>
@@ -62,10 +62,10 @@ export const blobsModule: Module = builtInModule({
   buildServices: (input) =>
     singleton(
       blobsKey,
-      [supplied(input, blobOptions), optional(quotasKey), optional(setUpKey)],
-      ({ containers, resolvers, links, ...sources }, quotas, setUp) => {
+      [supplied(input, blobOptions), optional(quotasKey), optional(setUpKey), optional(storeKey)],
+      ({ containers, resolvers, links, ...sources }, quotas, setUp, store) => {
         const standard = blobResolvers({ ...sources, containers: mergeContainers(containers) })
-        return createBlobStore({ resolvers: changed(standard, resolvers), links, quotas, now: setUp?.now })
+        return createBlobStore({ resolvers: changed(standard, resolvers), links, quotas, store, now: setUp?.now })
       },
     ),
   start: ({ resolve }) => resolve(blobsKey),

@@ -1,7 +1,7 @@
 import { type Selectable, sql } from 'kysely'
 import type { TenantId } from '../../core/ids.js'
 import type { AuditActor, AuditQuery, AuditRecord } from '../adapter.js'
-import { pageBytes } from '../pages.js'
+import { inBatches, pageBytes } from '../pages.js'
 import { type Database, type Dialect, inParts, type Run } from './database.js'
 import { decodeId, encodeId, encodeTenant } from './ids.js'
 import { columnsOf, holderColumns, holderIn, type Tables } from './tables.js'
@@ -58,11 +58,13 @@ export const pruneAudit = async (
   let oldest = builder.selectFrom('tenantry_audit').select('id').where('at', '<', before).limit(prunedAtOnce)
   if (tenantId !== undefined) oldest = oldest.where('tenant', '=', encodeTenant(tenantId))
   const step = builder.deleteFrom('tenantry_audit').where('id', 'in', oldest).returning('id')
-  for (let count = 0; ;) {
+  let count = 0
+  await inBatches(async () => {
     const { length } = await change(step, tenantId)
-    if (length === 0) return count
     count += length
-  }
+    return length > 0
+  })
+  return count
 }
 
 /** The list stops with the entry that brings its values to `pageBytes`, which is where `auditPage` stops too. */

@@ -87,6 +87,8 @@ export interface Dialect {
   ): RawBuilder<Row & { position: number }>
   /** How many bytes a text takes, found without loading it where the database can. */
   bytesOf(column: string): RawBuilder<number>
+  /** As text, what makes an expression compare by its bytes. */
+  readonly bytewise: string
   /** The id of the current transaction's entry in the change log. */
   readonly changeId: RawBuilder<number>
   readonly horizon: { readonly [Part in keyof Horizon]: RawBuilder<Horizon[Part]> }

@@ -1,57 +1,52 @@
-import { type RawBuilder, sql } from 'kysely'
-import { tenantRecordHolder } from '../values.js'
+import { type Compilable, sql } from 'kysely'
+import { inBatches } from '../pages.js'
 import { pruneAudit } from './audit.js'
 import { everything } from './changes.js'
 import type { Database } from './database.js'
-import { columnsOf } from './tables.js'
+import { encodeId } from './ids.js'
 
-const rowsAtOnce = 10_000
+const rowsAtOnce = 5000
 
-/** Conditions that cover a table by its ids, so that a search which no index serves takes short steps. */
-async function* idRanges(
-  { dialect: { builder }, read }: Database,
-  table: 'tenantry_audit' | 'tenantry_changes',
-): AsyncGenerator<RawBuilder<boolean>> {
-  const startAfter = async (first: number): Promise<number | undefined> => {
-    const ids = builder.selectFrom(table).select('id').where('id', '>=', first).orderBy('id')
-    return (await read(ids.limit(1).offset(rowsAtOnce)))[0]?.id
-  }
-  let first = 0
-  for (let next = await startAfter(first); next !== undefined; next = await startAfter(first)) {
-    yield sql`id >= ${first} and id < ${next}`
-    first = next
-  }
-  yield sql`id >= ${first}`
-}
+/** As much of an entry's `actor` as the index `tenantry_audit_actor` holds. */
+const headLength = 80
 
-/** See `Storage.eraseHistoryOf`. Each step commits by itself, and is safe to repeat. */
+/** See `Storage.eraseHistoryOf`. Each step finds its rows by an index, commits by itself, and is safe to repeat. */
 export const eraseHistory = async (database: Database, tenantId: string): Promise<void> => {
   const { dialect, read, change } = database
   const { builder } = dialect
+  const repeat = (step: Compilable<unknown>): Promise<void> =>
+    inBatches(async () => (await change(step, tenantId)).length > 0)
+  const entries = builder.selectFrom('tenantry_audit').select('id').limit(rowsAtOnce)
   await pruneAudit(database, tenantId, Number.MAX_SAFE_INTEGER)
 
-  const record = columnsOf(tenantRecordHolder(tenantId))
-  const ofRecord = builder
-    .selectFrom('tenantry_audit')
-    .select('id')
-    .where((where) => where.and(record))
-  const id = JSON.stringify(tenantId)
-  const actorStart = `{"tenantId":${id},`
-  const byItsCaller = sql<boolean>`substr(actor, 1, ${sql.lit([...actorStart].length)}) = ${actorStart}`
-  let retirement: number | undefined
-  for await (const range of idRanges(database, 'tenantry_audit')) {
-    const entries = ofRecord.where(range)
-    retirement ??= (await read(entries.where('name', '=', 'retired').orderBy('id').limit(1), tenantId))[0]?.id
-    const others = entries.where('id', '!=', retirement ?? 0)
-    await change(builder.deleteFrom('tenantry_audit').where('id', 'in', others), tenantId)
-    const anonymous = builder.updateTable('tenantry_audit').set({ actor: `{"tenantId":${id}}` })
-    await change(anonymous.where(range).where(byItsCaller), tenantId)
-  }
+  const ofRecord = entries
+    .where(sql<boolean>`area = 'tenants'`)
+    .where('holder', '=', encodeId(tenantId))
+    .orderBy('id')
+  const [retirement] = await read(ofRecord.where('name', '=', 'retired'), tenantId)
+  const others = ofRecord.where('id', '!=', retirement?.id ?? 0)
+  await repeat(builder.deleteFrom('tenantry_audit').where('id', 'in', others).returning('id'))
 
-  // An instance that has yet to read these entries must still drop what they named.
-  const namesItsHolders = sql<boolean>`replace(holders, ${`,${id},`}, '') <> holders`
-  for await (const range of idRanges(database, 'tenantry_changes')) {
-    const nameless = builder.updateTable('tenantry_changes').set({ holders: everything })
-    await change(nameless.where(range).where(namesItsHolders), tenantId)
-  }
+  // An actor that says more than its tenant starts with that and a comma, and so sorts before the same with a hyphen.
+  const id = JSON.stringify(tenantId)
+  const [start, end] = [[...`{"tenantId":${id},`], [...`{"tenantId":${id}-`]]
+  const headOf = (characters: readonly string[]): string => characters.slice(0, headLength).join('')
+  const byItsCallers = entries
+    .where(sql<boolean>`actor is not null`)
+    .where(
+      sql<boolean>`substr(actor, 1, ${sql.lit(headLength)}) ${sql.raw(dialect.bytewise)} between ${headOf(start)} and ${headOf(end)}`,
+    )
+    .where(sql<boolean>`substr(actor, 1, ${sql.lit(start.length)}) = ${start.join('')}`)
+  const anonymous = builder.updateTable('tenantry_audit').set({ actor: `{"tenantId":${id}}` })
+  await repeat(anonymous.where('id', 'in', byItsCallers).returning('id'))
+
+  // The change log holds ten minutes of entries. An instance that has yet to read these must still drop what they named.
+  const naming = builder
+    .selectFrom('tenantry_changes')
+    .select('id')
+    .where(sql<boolean>`replace(holders, ${`,${id},`}, '') <> holders`)
+    .limit(rowsAtOnce)
+  await repeat(
+    builder.updateTable('tenantry_changes').set({ holders: everything }).where('id', 'in', naming).returning('id'),
+  )
 }

@@ -1,6 +1,6 @@
 import type { Dialect } from './database.js'
 
-type Types = Readonly<Record<'id' | 'serial' | 'number' | 'bytes' | 'keyed', string>>
+type Types = Readonly<Record<'id' | 'serial' | 'number' | 'bytes' | 'keyed' | 'bytewise', string>>
 
 const types: Readonly<Record<Dialect['name'], Types>> = {
   sqlite: {
@@ -9,6 +9,7 @@ const types: Readonly<Record<Dialect['name'], Types>> = {
     number: 'integer not null',
     bytes: 'blob not null',
     keyed: ' without rowid',
+    bytewise: '',
   },
   postgres: {
     id: 'text collate "C" not null',
@@ -16,6 +17,7 @@ const types: Readonly<Record<Dialect['name'], Types>> = {
     number: 'bigint not null',
     bytes: 'bytea not null',
     keyed: '',
+    bytewise: ' collate "C"',
   },
 }
 
@@ -117,7 +119,9 @@ const migrations: readonly ((types: Types) => readonly string[])[] = [
     'create index tenantry_shares_subject on tenantry_shares (tenant, kind, subject, type, relation, record, until)',
   ],
   // Again only tables and indexes are added.
-  ({ id, serial, number, keyed }) => [
+  ({ id, serial, number, keyed, bytewise }) => [
+    `create index tenantry_audit_record on tenantry_audit (holder, id) where area = 'tenants'`,
+    `create index tenantry_audit_actor on tenantry_audit (substr(actor, 1, 80)${bytewise}) where actor is not null`,
     `create table tenantry_events (
   id ${serial},
   at ${number},

@@ -20,7 +20,7 @@ import { eraseHistory } from './history.js'
 import { databaseLocks } from './locks.js'
 import { migrate, requireTables, starting } from './migrate.js'
 import type { SqlStoreOptions } from './options.js'
-import { deleteOtherRows, deleteValues } from './removal.js'
+import { deleteSome } from './removal.js'
 import { countHolders, listHolders, listMemberships, listNames, readSizes, readValues, writeValues } from './values.js'
 
 const reporting =
@@ -73,11 +73,10 @@ const assemble = async (database: Database, schema: string, formatVersion: numbe
       await writeValues(dialect, run, changes)
       await appendAudit(dialect, run, audit)
     },
-    removeTenant: async (tenantId) => {
-      await deleteOtherRows(dialect, run, tenantId, formatVersion)
-      const holders = await deleteValues(dialect, run, tenantId)
-      changed.push(holders)
-      return holders
+    removeSome: async (tenantId) => {
+      const removed = await deleteSome(dialect, run, tenantId, formatVersion)
+      if (removed.changed.length > 0) changed.push(removed.changed)
+      return removed
     },
   })
 

@@ -21,6 +21,7 @@ export const postgresDialect: Dialect = {
   },
   bytesOf: (column) => sql`octet_length(${sql.ref(column)})`,
   // An entry has its transaction's id, so a statement's snapshot says exactly which entries it cannot see yet.
+  bytewise: 'collate "C"',
   changeId: sql`txid_current()`,
   horizon: {
     floor: sql`txid_snapshot_xmin(txid_current_snapshot())`,

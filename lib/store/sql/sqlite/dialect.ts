@@ -18,6 +18,7 @@ export const sqliteDialect: Dialect = {
     return sql`(select item.key as position, ${sql.join(fields)} from json_each(${json}) as item)`
   },
   bytesOf: (column) => sql`length(cast(${sql.ref(column)} as blob))`,
+  bytewise: '',
   changeId: next,
   horizon: { floor: next, next, open: sql`''`, epoch: sql`''` },
   notify: () => sql`null`,
