@@ -208,6 +208,11 @@ describe('role members in the console', () => {
 describe('the why view', () => {
   const { start, open } = useConsole()
 
+  it('says that an inactive tenant refuses everyone', async () => {
+    const page = await open(await start(), 'host', 'why?tenant=initech&permission=products:view&role=admin')
+    await sees(page, 'The tenant is inactive, so all its users are refused.')
+  })
+
   it('draws the pipeline and marks what decided', async () => {
     const page = await open(await start(), 'admin', 'permissions?tab=user&key=eve')
     const stages = byRole(page, 'list', 'Pipeline').getByRole('listitem')

@@ -1,4 +1,5 @@
 import { expect } from 'chai'
+import { callers } from './application.js'
 import { byRole, grant, input, press, sees, settled, useConsole, visit } from './browser.js'
 import { startWorkspace, tenantless } from './workspace.js'
 
@@ -113,6 +114,36 @@ describe('members in the console', () => {
     expect(await warningFor('bob')).to.not.include('leave')
     await visit(page, 'roles?key=admin')
     expect(await warningFor('ada')).to.include('you leave Acme')
+  })
+
+  it("lists a role that has only members, renames it, creates one, and replaces a member's roles", async () => {
+    const app = await start()
+    const page = await open(app, 'admin', 'roles', { refusals: [400] })
+    const name = async (text, button) => {
+      await input(page, 'Name').fill(text)
+      await press(page, button)
+    }
+    await byRole(page, 'link', 'support').click()
+    await byRole(page, 'heading', 'Role support').waitFor()
+    await press(page, 'Rename')
+    await name('member', 'Rename role')
+    await sees(page.getByRole('alert'), '"member"')
+    await name('helpdesk', 'Rename role')
+    await byRole(page, 'heading', 'Role helpdesk').waitFor()
+    expect(await app.roleDirectory.rolesOf(callers.user)).to.deep.equal(['helpdesk', 'member'])
+
+    await press(page, 'New role')
+    await name('auditor', 'Create role')
+    await byRole(page, 'link', 'auditor').waitFor()
+    await visit(page, 'members')
+    await press(page, 'Change the roles of bob')
+    for (const role of ['helpdesk', 'member']) await input(page, role).uncheck()
+    await press(page, 'Save roles')
+    await sees(page, 'Choose at least one role.')
+    await input(page, 'auditor').check()
+    await press(page, 'Save roles')
+    await sees(page, 'Changed the roles of bob')
+    expect(await app.roleDirectory.rolesOf(callers.user)).to.deep.equal(['auditor'])
   })
 
   it('groups the entries of one write in the audit log', async () => {

@@ -28,7 +28,7 @@ describe('signing in to the console', () => {
     expect(await page.evaluate('localStorage.length')).to.equal(0)
     expect(await linksOf(page)).to.deep.equal([
       'Permissions',
-      'Role members',
+      'Roles',
       'Why',
       'Settings',
       'Quotas',

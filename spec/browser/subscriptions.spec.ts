@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import * as O from 'fp-ts/lib/Option.js'
 import * as t from 'io-ts'
-import { createContext, numberFeature, setting, toggleFeature } from 'tenantry'
+import { createContext, memoryBlobs, numberFeature, setting, toggleFeature } from 'tenantry'
 import { byRole, faultOf, input, menuLink, press, saved, sees, settled, useConsole, visit } from './browser.js'
 import { startWorkspace } from './workspace.js'
 
@@ -200,6 +200,30 @@ describe('feature values of a subscription', () => {
     await alone
     expect((await input(page, 'g').inputValue()) === long('g')).to.equal(true)
   })
+})
+
+describe('deleting a tenant', () => {
+  const { start, open } = useConsole(startWorkspace)
+
+  for (const [action, told, keeps] of [
+    ['Delete tenant', 'Deleted Acme', true],
+    ['Erase everything', 'Erased Acme', false],
+  ]) {
+    it(`${keeps ? 'leaves' : 'takes'} its files and its history with "${action}", as it says`, async () => {
+      const app = await start({ more: { blobs: { default: { provider: memoryBlobs() } } } })
+      await app.blobs.container(acme, 'files').save('plan.txt', 'Go to the moon')
+      const page = await open(app, 'host', 'tenants')
+      await press(page, 'Delete acme')
+      await sees(page, /Its files, its audit log, .* stay\./)
+      await byRole(page, 'radio', new RegExp(`^${action}`)).check()
+      await input(page, 'Type acme to confirm').fill('acme')
+      await byRole(page, 'button', action).dblclick()
+      await sees(page, told)
+      expect(await app.blobs.container(acme, 'files').exists('plan.txt')).to.equal(keeps)
+      expect((await app.audit.list({ tenantId: 'acme' })).length > 1).to.equal(keeps)
+      expect([await tenantOf(app, 'acme'), (await tenantOf(app, 'globex')).id]).to.deep.equal([undefined, 'globex'])
+    })
+  }
 })
 
 describe('a refused tenant or edition', () => {

@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from 'preact'
 import { useId, useLayoutEffect, useRef, useState } from 'preact/hooks'
-import { announcement, question, type Question } from '../state/prompts.js'
+import { announcement, type OpenQuestion, question } from '../state/prompts.js'
 import { Icon } from './icon.js'
 
 interface DialogProps {
@@ -40,19 +40,31 @@ export const Dialog = ({ title, onClose, children }: DialogProps): VNode => {
   )
 }
 
-const Confirmation = (props: Question & { answer(agreed: boolean): void }): VNode => {
-  const { title, text, action, refusal = 'Cancel', proof, answer } = props
+const Confirmation = (props: OpenQuestion): VNode => {
+  const { title, options, refusal = 'Cancel', proof, answer } = props
+  const [chosen, setChosen] = useState(options[0])
   const [typed, setTyped] = useState('')
   return (
-    <Dialog title={title} onClose={() => answer(false)}>
+    <Dialog title={title} onClose={() => answer(undefined)}>
       <form
         class="stack"
         onSubmit={(event) => {
           event.preventDefault()
-          answer(true)
+          answer(chosen)
         }}
       >
-        <p>{text}</p>
+        {options.length === 1 ? (
+          <p>{chosen.text}</p>
+        ) : (
+          options.map((option) => (
+            <label class="option">
+              <input type="radio" name="option" checked={option === chosen} onChange={() => setChosen(option)} />
+              <span>
+                <strong>{option.action}</strong> <small>{option.text}</small>
+              </span>
+            </label>
+          ))
+        )}
         {proof !== undefined && (
           <label class="field">
             <span>
@@ -62,11 +74,11 @@ const Confirmation = (props: Question & { answer(agreed: boolean): void }): VNod
           </label>
         )}
         <div class="buttons">
-          <button type="button" onClick={() => answer(false)}>
+          <button type="button" onClick={() => answer(undefined)}>
             {refusal}
           </button>
           <button class="danger" disabled={proof !== undefined && typed !== proof}>
-            {action}
+            {chosen.action}
           </button>
         </div>
       </form>

@@ -60,7 +60,7 @@ const meantBy = (typed: string, { items, next }: Page<Choice>, isOpen: boolean):
 /** Finds one of many. An id that is not listed can be opened too, since users and clients need no creating. */
 export const Picker = (props: PickerProps): VNode => {
   const { noun, icon, fetchPage, revision, current, closed = false, linkFor, onPick } = props
-  const pages = usePages(fetchPage, 20, [revision])
+  const pages = usePages(fetchPage, 20, { revision })
   const typed = pages.search.trim()
   const items = pages.data?.items ?? []
   const element = useRef<HTMLDivElement>(null)

@@ -22,14 +22,19 @@ export interface Pages<Item, Found extends Page<Item> = Page<Item>> extends Load
 
 const typingPauseMs = 200
 
-/** A list that the server pages and searches. Only one page is held at a time. */
+/**
+ * A list that the server pages and searches. Only one page is held at a time. It loads again when `revision` changes,
+ * and goes back to the first page when `filter` does.
+ */
 export const usePages = <Found extends Page<unknown>>(
   fetchPage: FetchPage<unknown, Found>,
   limit: number,
-  inputs: unknown[] = [],
+  { revision, filter }: { revision?: unknown; filter?: unknown } = {},
 ): Pages<Found['items'][number], Found> => {
   const [search, setSearch] = useState('')
-  const [{ sought, cursors }, setPlace] = useState({ sought: '', cursors: [] as string[] })
+  const narrowing = JSON.stringify(filter)
+  const [place, setPlace] = useState({ sought: '', narrowing, cursors: [] as string[] })
+  const [sought, cursors] = [place.sought, place.narrowing === narrowing ? place.cursors : []]
 
   const loading = useLoad(
     async (signal) => {
@@ -40,19 +45,22 @@ export const usePages = <Found extends Page<unknown>>(
         after = page.next
       }
     },
-    [sought, cursors, ...inputs],
+    [sought, cursors, revision, narrowing],
   )
 
   // A search starts at once. While one is under way, the next waits for its answer, or else for a pause in the typing.
   useLayoutEffect(() => {
     if (search.trim() === sought) return undefined
-    const timer = setTimeout(() => setPlace({ sought: search.trim(), cursors: [] }), loading.busy ? typingPauseMs : 0)
+    const timer = setTimeout(
+      () => setPlace({ sought: search.trim(), narrowing, cursors: [] }),
+      loading.busy ? typingPauseMs : 0,
+    )
     return () => clearTimeout(timer)
   }, [search, sought, loading.busy])
 
   const next = loading.data?.next
   const turnTo = (wanted: string[]) => (): void => {
-    if (!loading.busy) setPlace({ sought, cursors: wanted })
+    if (!loading.busy) setPlace({ sought, narrowing, cursors: wanted })
   }
   return {
     ...loading,

@@ -51,7 +51,12 @@ const send = async (url: string, init: RequestInit): Promise<Response> => {
   return response
 }
 
-export const api: Api = createClient(managementContract, { baseUrl: apiUrl, token: token.get, fetch: send })
+const transport = { baseUrl: apiUrl, token: token.get, fetch: send }
+
+export const api: Api = createClient(managementContract, transport)
+
+/** For what takes minutes in a large tenant. */
+export const patientApi: Api = createClient(managementContract, { ...transport, timeoutMs: 600_000 })
 
 const { getOverview, listOwnTenants } = createClient(managementContract, { baseUrl: apiUrl, token: token.get })
 

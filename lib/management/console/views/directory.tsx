@@ -4,16 +4,22 @@ import { isRemoteError } from '../../../client/errors.js'
 import { Icon, type IconName } from '../parts/icon.js'
 import { Paged, Search } from '../parts/lists.js'
 import { Headings, Page, Table } from '../parts/page.js'
-import { Empty, Failure } from '../parts/states.js'
+import { Empty, Failure, Notice } from '../parts/states.js'
 import { useAction } from '../state/loading.js'
 import { type FetchPage, usePages } from '../state/pages.js'
-import { announce, confirm, type Question } from '../state/prompts.js'
+import { announce, choose, type Option, type Question } from '../state/prompts.js'
 import { capitalized } from '../wording.js'
 
 export interface DialogProps {
   id: string | undefined
   onSaved(): void
   onClose(): void
+}
+
+export interface Removal extends Option {
+  /** What is announced afterwards. */
+  readonly told: string
+  run(options: { headers: Record<string, string> }): Promise<void>
 }
 
 interface DirectoryProps<Item> {
@@ -26,8 +32,7 @@ interface DirectoryProps<Item> {
   linksFor?(item: Item): ComponentChildren
   /** Whether it cannot be deleted. */
   isFixed?(item: Item): boolean
-  warningFor(item: Item): Pick<Question, 'text' | 'proof'>
-  remove(id: string, options: { headers: Record<string, string> }): Promise<void>
+  removalOf(item: Item): Question<Removal>
   dialog(props: DialogProps): VNode
 }
 
@@ -40,13 +45,12 @@ export const Directory = <Item extends { id: string; etag: string }>(props: Dire
   const title = `${capitalized(noun)}s`
 
   const remove = async (item: Item): Promise<void> => {
-    const { id, etag } = item
-    if (!(await confirm({ title: `Delete the ${noun} ${id}?`, action: `Delete ${noun}`, ...props.warningFor(item) })))
-      return
+    const removal = await choose(props.removalOf(item))
+    if (removal === undefined) return
     await deletion.run(async () => {
       try {
-        await props.remove(id, { headers: { 'If-Match': etag } })
-        announce(`Deleted ${id}`)
+        await removal.run({ headers: { 'If-Match': item.etag } })
+        announce(removal.told)
       } catch (error) {
         scrollTo(0, 0)
         if (!isRemoteError(error, 'stale-edit')) throw error
@@ -68,6 +72,7 @@ export const Directory = <Item extends { id: string; etag: string }>(props: Dire
         <div class="toolbar">
           <Search label={`Search ${noun}s`} value={pages.search} onInput={pages.setSearch} />
         </div>
+        {deletion.busy && <Notice tone="warn" title={`Deleting the ${noun}…`} />}
         <Failure title={`The ${noun} was not deleted`} error={deletion.error} />
         <Paged pages={pages} empty={<Empty icon={icon} title={`No ${noun}s yet`} />}>
           {(items) => (

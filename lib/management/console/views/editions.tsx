@@ -36,8 +36,17 @@ export const Editions = (): VNode => {
         ['Defined', ({ inCode }) => (inCode ? <Badge icon="lock">In code</Badge> : <small>In the store</small>)],
       ]}
       isFixed={({ inCode }) => inCode}
-      warningFor={() => ({ text: 'Its feature values go with it. An edition that a tenant is on cannot be deleted.' })}
-      remove={(id, options) => api.removeEdition({ params: { id } }, options)}
+      removalOf={({ id }) => ({
+        title: `Delete the edition ${id}?`,
+        options: [
+          {
+            action: 'Delete edition',
+            text: 'Its feature values go with it. An edition that a tenant is on cannot be deleted.',
+            told: `Deleted ${id}`,
+            run: (options) => api.removeEdition({ params: { id } }, options),
+          },
+        ],
+      })}
       dialog={(props) => (
         <RecordDialog<Pick<Edition, 'displayName'>>
           {...props}

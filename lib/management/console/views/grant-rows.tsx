@@ -26,6 +26,9 @@ const reasons = {
   'wrong-side': 'For the other side',
   'feature-disabled': 'A feature is off',
   vetoed: 'Vetoed',
+  'not-a-member': 'Not a member',
+  'tenant-inactive': 'The tenant is inactive',
+  'out-of-scope': 'Out of scope',
 }
 
 const resolvers = new Map<string | null, string>([

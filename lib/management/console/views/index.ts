@@ -30,7 +30,7 @@ export const sections: readonly { readonly title: string; readonly views: readon
     views: [
       { id: 'permissions', title: 'Permissions', icon: 'shield', needs: 'permissions', Component: Permissions },
       { id: 'members', title: 'Members', icon: 'person', needs: 'members', Component: Members },
-      { id: 'roles', title: 'Role members', icon: 'people', needs: 'roles', Component: Roles },
+      { id: 'roles', title: 'Roles', icon: 'people', needs: 'roles', Component: Roles },
       { id: 'shares', title: 'Shares', icon: 'share', needs: 'records', Component: Shares },
       { id: 'why', title: 'Why', icon: 'question', needs: 'permissions', Component: Why },
     ],

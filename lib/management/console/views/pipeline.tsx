@@ -30,11 +30,17 @@ const standard = new Map([
   ['C', { title: 'Client', text: "The client's grants, when it acts without a user." }],
 ])
 
+const unmetConditions = new Map([
+  ['disabled', 'The permission is disabled in code.'],
+  ['wrong-side', 'The permission belongs to the other side: the host, or the tenants.'],
+  ['vetoed', "The application's veto refused this caller."],
+  ['not-a-member', 'The user has no role here, and so is not a member.'],
+  ['tenant-inactive', 'The tenant is inactive, so all its users are refused.'],
+  ['out-of-scope', "The permission is outside the caller's scopes."],
+])
+
 const unmetBy = ({ reason }: Why, permission: Permission | undefined): string | undefined => {
-  if (reason === 'disabled') return 'The permission is disabled in code.'
-  if (reason === 'wrong-side') return 'The permission belongs to the other side: the host, or the tenants.'
-  if (reason === 'vetoed') return "The application's veto refused this caller."
-  if (reason !== 'feature-disabled') return undefined
+  if (reason !== 'feature-disabled') return unmetConditions.get(reason)
   return `A feature that the permission needs is off. It needs: ${permission?.requiresFeatures.join(', ')}.`
 }
 

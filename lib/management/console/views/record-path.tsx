@@ -13,6 +13,7 @@ const rules: Record<Why['path'][number]['rule'], string> = {
   relation: 'Relation',
   shared: 'Share',
   column: 'Column',
+  through: 'Join table',
   from: 'Link',
   where: 'Condition',
   permission: 'Permission',

@@ -3,7 +3,7 @@ import { announce } from '../state/prompts.js'
 import type { Scope } from '../state/scope.js'
 import { identify } from '../state/session.js'
 
-const isCaller = ({ caller, query }: Scope, userId: string): boolean =>
+export const isCaller = ({ caller, query }: Scope, userId: string): boolean =>
   query.tenantId === undefined && userId === caller.userId
 
 const lockOut = 'You may not be able to undo this.'
@@ -17,11 +17,14 @@ export const consequenceOf = (
 ): string => {
   const leaves = held.every((role) => taken.includes(role))
   const place = scope.tenantName ?? 'the host'
+  const remains = scope.caller.strict
+    ? 'Their own grants, settings and shares go too.'
+    : 'Their own grants, settings and shares stay, unless you remove them under Members.'
   if (isCaller(scope, userId)) {
     return `${leaves ? `You have no other role, so you leave ${place}.` : 'You lose what the role allows.'} ${lockOut}`
   }
   return leaves
-    ? `They have no other role, so they leave ${place} and are no longer a member.`
+    ? `They have no other role, so they leave ${place}. ${remains}`
     : 'They lose what the role allows, and are freed of what it denies.'
 }
 

@@ -1,19 +1,55 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
+import { FormDialog, Labelled, textIn } from '../parts/form-dialog.js'
 import { Icon } from '../parts/icon.js'
 import { IdForm } from '../parts/id-form.js'
 import { Paged, Search } from '../parts/lists.js'
 import { Page } from '../parts/page.js'
-import { choicesOf, type Choice, Picker, Split, useOpened } from '../parts/picker.js'
+import { Picker, Split, useOpened } from '../parts/picker.js'
 import { Empty, Failure, Skeleton } from '../parts/states.js'
-import { type FetchPage, usePages } from '../state/pages.js'
-import { confirm } from '../state/prompts.js'
+import { usePages } from '../state/pages.js'
+import { announce, confirm } from '../state/prompts.js'
 import { goTo, linkTo } from '../state/route.js'
 import { useScope } from '../state/scope.js'
-import { api } from '../state/session.js'
+import { api, identify } from '../state/session.js'
+import { roleChoices } from './choices.js'
 import { consequenceOf, useRoleChange } from './role-change.js'
 
-const Members = ({ role, onDeleted }: { role: string; onDeleted(): void }): VNode => {
+interface NameProps {
+  /** Undefined for a new role. */
+  role: string | undefined
+  onSaved(role: string): void
+  onClose(): void
+}
+
+const NameDialog = ({ role, onSaved, onClose }: NameProps): VNode => {
+  const { query } = useScope()
+  const save = async (form: FormData): Promise<void> => {
+    const name = textIn(form, 'name')
+    if (role === undefined) await api.createRole({ params: { role: name }, query })
+    else if (name !== role) await api.renameRole({ params: { role }, query, body: { name } })
+    announce(role === undefined ? `Created ${name}` : `Renamed ${role} to ${name}`)
+    // The role may be one of the caller's own.
+    await identify()
+    onSaved(name)
+  }
+  const words =
+    role === undefined
+      ? { title: 'New role', action: 'Create role', failure: 'The role was not created' }
+      : { title: `Rename the role ${role}`, action: 'Rename role', failure: 'The role was not renamed' }
+  return (
+    <FormDialog {...words} onSubmit={save} onClose={onClose}>
+      <Labelled
+        label="Name"
+        hint={role === undefined ? 'It starts with no permissions.' : 'Its grants, members and shares move with it.'}
+      >
+        <input name="name" autocomplete="off" required pattern=".*\S.*" defaultValue={role} />
+      </Labelled>
+    </FormDialog>
+  )
+}
+
+const Members = ({ role, onRename, onDeleted }: { role: string; onRename(): void; onDeleted(): void }): VNode => {
   const scope = useScope()
   const { caller, query } = scope
   const pages = usePages(
@@ -51,6 +87,9 @@ const Members = ({ role, onDeleted }: { role: string; onDeleted(): void }): VNod
           <small>Role</small> {role}
         </h2>
         {caller.may.permissions && <a href={linkTo('permissions', { tab: 'role', key: role })}>Permissions</a>}
+        <button class="link" onClick={onRename}>
+          Rename
+        </button>
         <button class="link bad" onClick={() => void deleteRole()}>
           Delete role
         </button>
@@ -86,16 +125,21 @@ const Members = ({ role, onDeleted }: { role: string; onDeleted(): void }): VNod
 }
 
 export const Roles = (): VNode => {
-  const { params, query } = useScope()
+  const scope = useScope()
   const [revision, setRevision] = useState(0)
-  const fetchPage: FetchPage<Choice> = (page, options) =>
-    api.listRoles({ query: { ...query, ...page } }, options).then(choicesOf)
-  const named = params.get('key')
+  const [naming, setNaming] = useState<{ role: string | undefined }>()
+  const fetchPage = roleChoices(scope)
+  const named = scope.params.get('key')
   const role = useOpened(named, fetchPage, [revision])
-  const onDeleted = (): void => {
+  const show = (key?: string): void => {
     setRevision(revision + 1)
-    goTo('roles')
+    goTo('roles', { key })
   }
+  const create = (
+    <button class="primary" onClick={() => setNaming({ role: undefined })}>
+      <Icon name="plus" /> New role
+    </button>
+  )
   const side = (
     <Picker
       {...{ noun: 'role', icon: 'people', current: role ?? null, revision, fetchPage }}
@@ -103,20 +147,23 @@ export const Roles = (): VNode => {
     />
   )
   return (
-    <Page title="Role members" lead="Give users roles. A change applies at once, also to those who are signed in.">
+    <Page
+      title="Roles"
+      actions={create}
+      lead="Give users roles. A change applies at once, also to those who are signed in."
+    >
       <Split side={side} back={named ? linkTo('roles') : undefined}>
         {role === undefined ? (
           <Skeleton />
         ) : role ? (
-          <Members key={role} role={role} onDeleted={onDeleted} />
+          <Members key={role} role={role} onRename={() => setNaming({ role })} onDeleted={() => show()} />
         ) : (
           <div class="card">
-            <Empty icon="people" title="Choose a role">
-              A role needs no creating. Enter a new name to start one.
-            </Empty>
+            <Empty icon="people" title="No roles yet" />
           </div>
         )}
       </Split>
+      {naming && <NameDialog role={naming.role} onSaved={show} onClose={() => setNaming(undefined)} />}
     </Page>
   )
 }

@@ -27,9 +27,14 @@ export const EditionInForce = ({ tenant: { edition, editionInForce }, names }: T
   </span>
 )
 
-export const Status = ({ tenant: { active } }: TenantProps): VNode => (
-  <Badge tone={active ? 'good' : 'plain'}>{active ? 'Active' : 'Inactive'}</Badge>
-)
+export const Status = ({ tenant: { active, unreadable } }: TenantProps): VNode =>
+  unreadable === undefined ? (
+    <Badge tone={active ? 'good' : 'plain'}>{active ? 'Active' : 'Inactive'}</Badge>
+  ) : (
+    <>
+      <Badge tone="bad">Unreadable</Badge> <span class="fault">{unreadable}</span>
+    </>
+  )
 
 const Fact = ({ term, children }: { term: string; children: ComponentChildren }): VNode => (
   <div>

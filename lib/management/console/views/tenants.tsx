@@ -1,16 +1,43 @@
 import type { VNode } from 'preact'
 import { Named } from '../parts/page.js'
+import type { Question } from '../state/prompts.js'
 import { goTo, linkTo } from '../state/route.js'
 import { useScope } from '../state/scope.js'
-import { api } from '../state/session.js'
-import { Directory } from './directory.js'
+import { api, patientApi } from '../state/session.js'
+import { Directory, type Removal } from './directory.js'
 import { useEditionNames } from './edition-list.js'
 import { EditionInForce, Status } from './tenant.js'
 import { type Tenant, TenantDialog } from './tenant-dialog.js'
 
 export const Tenants = (): VNode => {
-  const { tenantId } = useScope()
+  const { caller, tenantId } = useScope()
   const editions = useEditionNames()
+
+  const removalOf = ({ id, name }: Tenant): Question<Removal> => {
+    const leave = (): void => (id === tenantId ? goTo('tenants', { tenant: undefined }) : undefined)
+    const deletion: Removal = {
+      action: 'Delete tenant',
+      text:
+        'Its members, grants, shares, settings, features and quota counts go for good, and its id can never be used again. ' +
+        "Its files, its audit log, its events and its rows in the application's tables stay.",
+      told: `Deleted ${name ?? id}`,
+      run: (options) => api.removeTenant({ params: { id } }, options).then(leave),
+    }
+    const erasure: Removal = {
+      action: 'Erase everything',
+      text:
+        'Its files, its audit log and its events go too, with its rows in the tables that the application has declared. ' +
+        'Backups, other tables and other services, such as billing, keep what they have.',
+      told: `Erased ${name ?? id}`,
+      run: (options) => patientApi.eraseTenant({ params: { id } }, options).then(leave),
+    }
+    return {
+      title: `Delete the tenant ${name ?? id}?`,
+      options: caller.may.erase ? [deletion, erasure] : [deletion],
+      proof: id,
+    }
+  }
+
   return (
     <Directory<Tenant>
       noun="tenant"
@@ -27,14 +54,7 @@ export const Tenants = (): VNode => {
           Manage
         </a>
       )}
-      warningFor={({ id }) => ({
-        text: 'Its grants, roles, settings, features and quota counts are deleted for good, and its id can never be used again.',
-        proof: id,
-      })}
-      remove={async (id, options) => {
-        await api.removeTenant({ params: { id } }, options)
-        if (id === tenantId) goTo('tenants', { tenant: undefined })
-      }}
+      removalOf={removalOf}
       dialog={(props) => <TenantDialog {...props} editions={editions} />}
     />
   )
