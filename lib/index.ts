@@ -1,4 +1,4 @@
-export { type Context, createContext, type Principal } from './core/context.js'
+export { type Actor, type Context, createContext, type Principal } from './core/context.js'
 export { type ErrorCode, type FieldError, isTenantryError, type TenantryError } from './core/errors.js'
 export type { TenantId } from './core/ids.js'
 export {

@@ -24,7 +24,15 @@ export interface StateDocument {
   /** `null` is the host's side. */
   readonly tenantId: TenantId
   /** `null` for an anonymous caller. */
-  readonly principal: { readonly userId?: string; readonly clientId?: string; readonly roles: readonly string[] } | null
+  readonly principal: {
+    readonly userId?: string
+    readonly clientId?: string
+    readonly roles: readonly string[]
+    /** Absent unless scopes limit the caller. `permissions` already leaves out what they do not cover. */
+    readonly scopes?: readonly string[]
+    /** Who really acts in the user's name, if anyone. */
+    readonly actor?: { readonly userId?: string; readonly clientId?: string }
+  } | null
   readonly culture: string | null
   readonly permissions: readonly string[]
   readonly settings: Readonly<Record<string, unknown>>

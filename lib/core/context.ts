@@ -1,5 +1,5 @@
 import type { Awaitable } from './awaitable.js'
-import { messageOf, show, tenantryError } from './errors.js'
+import { type ErrorCode, messageOf, show, tenantryError } from './errors.js'
 import { frozenCopy } from './frozen.js'
 import { checkId, checkTenantId, type TenantId } from './ids.js'
 import { isJson } from './json.js'
@@ -7,11 +7,20 @@ import { limits } from './limits.js'
 import { type Memory, memoryOf, newMemory, objectWith } from './memo.js'
 import { checkKeys, isRecord } from './options.js'
 
+/** Who really acts in a user's name, such as an agent or a member of staff. It has at least one of the two ids. */
+export interface Actor {
+  readonly userId?: string
+  readonly clientId?: string
+}
+
 /** A signed-in caller: a user, a client, or a user through a client. */
 export interface Principal {
   readonly userId?: string
   readonly clientId?: string
   readonly roles?: readonly string[]
+  /** Only the permissions and record actions that these cover are granted. Absent means no limit, and empty means none. */
+  readonly scopes?: readonly string[]
+  readonly actor?: Actor
   readonly claims?: Readonly<Record<string, unknown>>
 }
 
@@ -55,6 +64,25 @@ const checkRoles = (roles: unknown): readonly string[] => {
   return Object.freeze(copy as string[])
 }
 
+/** A frozen copy of a list of scopes. `what` begins the message. */
+export const checkScopes = (scopes: unknown, what: string, code: ErrorCode): readonly string[] => {
+  if (Array.isArray(scopes) && scopes.length <= limits.scopesPerCaller) {
+    return Object.freeze(Array.from(scopes, (scope) => checkId(scope, 'A scope', code)))
+  }
+  const given = Array.isArray(scopes) ? `has ${scopes.length}` : `is ${show(scopes)}`
+  throw tenantryError(code, `${what} must be an array of up to ${limits.scopesPerCaller} names, but ${given}.`)
+}
+
+const checkActor = (input: Actor): Actor => {
+  checkKeys(input, ['userId', 'clientId'], 'principal.actor', 'invalid-context')
+  const { userId, clientId } = input
+  if (userId === undefined && clientId === undefined) throw invalid('principal.actor needs a userId or a clientId.')
+  return Object.freeze({
+    ...(userId !== undefined && { userId: checkId(userId, 'principal.actor.userId', 'invalid-context') }),
+    ...(clientId !== undefined && { clientId: checkId(clientId, 'principal.actor.clientId', 'invalid-context') }),
+  })
+}
+
 /** Dates and instances, such as a session's user, are taken as JSON has them, and the originals are left alone. */
 const checkClaims = (claims: unknown): Readonly<Record<string, unknown>> => {
   let copy: unknown
@@ -68,12 +96,14 @@ const checkClaims = (claims: unknown): Readonly<Record<string, unknown>> => {
 }
 
 const checkPrincipal = (input: Principal): Principal => {
-  checkKeys(input, ['userId', 'clientId', 'roles', 'claims'], 'A principal', 'invalid-context')
-  const { userId, clientId, roles, claims } = input
+  checkKeys(input, ['userId', 'clientId', 'roles', 'scopes', 'actor', 'claims'], 'A principal', 'invalid-context')
+  const { userId, clientId, roles, scopes, actor, claims } = input
   const principal: Mutable<Principal> = {}
   if (userId !== undefined) principal.userId = checkId(userId, 'principal.userId', 'invalid-context')
   if (clientId !== undefined) principal.clientId = checkId(clientId, 'principal.clientId', 'invalid-context')
   if (roles !== undefined) principal.roles = checkRoles(roles)
+  if (scopes !== undefined) principal.scopes = checkScopes(scopes, 'principal.scopes', 'invalid-context')
+  if (actor !== undefined) principal.actor = checkActor(actor)
   if (claims !== undefined) principal.claims = checkClaims(claims)
   return finished(principal, roleSourceOf({ tenantId: null, principal: input }))
 }
@@ -133,4 +163,23 @@ export const contextWithRoles = (
 export const withSnapshot = (context: Context, snapshot: object): Context => {
   const checked = checkContext(context)
   return assemble(checked.tenantId, checked.principal, checked, newMemory(snapshot))
+}
+
+/** The same caller with other scopes, or with no limit. It reads through the same transaction, if any. */
+export const withScopes = (context: Context, scopes: readonly string[] | undefined): Context => {
+  const checked = checkContext(context)
+  const principal: Mutable<Principal> = { ...checked.principal, scopes: scopes && Object.freeze([...scopes]) }
+  if (scopes === undefined) delete principal.scopes
+  const memory = newMemory(memoryOf(checked)?.snapshot)
+  return assemble(checked.tenantId, finished(principal, roleSourceOf(checked)), checked, memory)
+}
+
+/** The caller as the rules behind a permission or action see them, so that narrow scopes never lift a restriction. */
+export const withoutScopes = (context: Context): Context => {
+  if (context.principal?.scopes === undefined) return context
+  const memory = memoryOf(checkContext(context)) as Memory
+  // Requests with the same token share one memory, so each gets its own id and culture.
+  const user = (memory.withoutScopes ??= withScopes(context, undefined))
+  if (user.correlationId === context.correlationId && user.culture === context.culture) return user
+  return (memory.withoutScopes = forRequest(user, context))
 }

@@ -2,6 +2,7 @@
 export const limits = Object.freeze({
   idLength: 256,
   rolesPerCaller: 1000,
+  scopesPerCaller: 1000,
   tokenBytes: 32 * 1024,
   valueBytes: 1024 * 1024,
   valueDepth: 64,

@@ -90,6 +90,8 @@ type Kind = 'permissions' | 'gatedPermissions' | 'features' | 'settings'
 export interface Memory extends Record<Kind, Table | undefined> {
   /** Set on a context that reads through a transaction. Such a context neither uses tables nor fills them. */
   readonly snapshot: object | undefined
+  /** For a caller with scopes, the same caller without them, once that was needed. */
+  withoutScopes: Context | undefined
 }
 
 export const newMemory = (snapshot?: object): Memory => ({
@@ -98,6 +100,7 @@ export const newMemory = (snapshot?: object): Memory => ({
   features: undefined,
   settings: undefined,
   snapshot,
+  withoutScopes: undefined,
 })
 
 /** The same as `memory[kind]`, which is a slow look-up once a process has asked for more than one kind. */

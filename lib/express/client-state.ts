@@ -113,7 +113,13 @@ const stateReader = (
     return {
       tenantId,
       principal: principal
-        ? { userId: principal.userId, clientId: principal.clientId, roles: principal.roles ?? [] }
+        ? {
+            userId: principal.userId,
+            clientId: principal.clientId,
+            roles: principal.roles ?? [],
+            scopes: principal.scopes,
+            actor: principal.actor,
+          }
         : null,
       culture,
       permissions: [...granted],

@@ -1,6 +1,6 @@
 import { type Awaitable, andThen, mapAll, promising } from '../core/awaitable.js'
 import { createCatalog } from '../core/catalog.js'
-import { checkContext, type Context } from '../core/context.js'
+import { checkContext, type Context, withoutScopes } from '../core/context.js'
 import { show, tenantryError, type TenantryError } from '../core/errors.js'
 import { isCacheable } from '../core/memo.js'
 import { checkDefinition, checkKeys, checkTypes } from '../core/options.js'
@@ -19,7 +19,8 @@ import {
 } from './evaluator.js'
 import { isOwnerResolver } from './owner.js'
 import { type PermissionValueResolver, roleBehind } from './resolvers.js'
-import { missingFeature } from './upgrade.js'
+import { createScopeTable, type NamedScopes, type ScopeTable } from './scopes.js'
+import { missingFeature, missingScopes } from './upgrade.js'
 
 export type PermissionRequirement<Name extends string = string> = Requirement<Name | PermissionDefinition<Name>>
 
@@ -52,6 +53,8 @@ export interface PermissionChecker<Name extends string = string> {
 
 export interface PermissionCheckerOptions<Group extends PermissionGroup = PermissionGroup> extends DeciderOptions {
   readonly groups: readonly Group[]
+  /** Names for scopes that cover several permissions and record actions. */
+  readonly scopes?: NamedScopes
   readonly resolvers: Pipeline<PermissionValueResolver>
 }
 
@@ -61,6 +64,7 @@ export interface Internals {
   readonly isGranted: unknown
   /** Whether no code of the application's runs in any evaluation. */
   readonly isStandard: boolean
+  readonly scopes: ScopeTable
   applicationMayDecide(name: string): boolean
   /** Whether `strict` refuses the caller everything, as a user with no role. */
   isOutsider(context: Context): boolean
@@ -77,6 +81,12 @@ export const internalsOf = (
   permissions: PermissionChecker & { readonly [internals]?: Internals },
 ): Internals | undefined => permissions[internals]
 
+const unnamedScopes = createScopeTable()
+
+/** The scopes of a checker. Without one of ours, each permission and action is still a scope of its own. */
+export const scopeTableOf = (permissions: PermissionChecker | undefined): ScopeTable =>
+  (permissions && internalsOf(permissions)?.scopes) ?? unnamedScopes
+
 export const permissionRefused = (
   context: Context,
   requirement: PermissionRequirement,
@@ -89,7 +99,7 @@ export const permissionRefused = (
     : tenantryError('permission-denied', needs, details)
 }
 
-/** The error for a requirement that was just refused. It names the feature, if that alone stands in the way. */
+/** The error for a requirement that was just refused. It names the feature or the scopes, if they alone stand in the way. */
 export const refusalOf = (
   permissions: PermissionChecker,
   context: Context,
@@ -111,7 +121,11 @@ export const checkPermissionChecker = <Name extends string>(
 }
 
 const checkOptions = (options: PermissionCheckerOptions): void => {
-  checkKeys(options, ['groups', 'resolvers', 'features', 'strategy', 'veto', 'onDecision'], 'createPermissionChecker')
+  checkKeys(
+    options,
+    ['groups', 'resolvers', 'scopes', 'features', 'strategy', 'veto', 'onDecision'],
+    'createPermissionChecker',
+  )
   checkTypes(options, { veto: 'function', onDecision: 'function' }, 'createPermissionChecker')
   checkDefinition(
     [undefined, 'first-answer', 'deny-overrides'].includes(options.strategy),
@@ -135,8 +149,14 @@ export const permissionCheckerOf = (options: PermissionCheckerOptions, { strict 
   const find = createCatalog('permission', entries)
   const askPipeline = createEvaluator(options)
   const isOutsider = (context: Context): boolean => strict && hasNoRole(context)
-  const evaluate: Evaluator = (entry, question, steps) =>
-    isOutsider(question.context) ? refusedFor('not-a-member') : askPipeline(entry, question, steps)
+  const scopes = createScopeTable(options.scopes)
+  const evaluate: Evaluator = (entry, question, steps) => {
+    const { context } = question
+    if (isOutsider(context)) return refusedFor('not-a-member')
+    if (context.principal?.scopes === undefined) return askPipeline(entry, question, steps)
+    if (!scopes.covers(context, entry.name)) return refusedFor('out-of-scope')
+    return askPipeline(entry, { ...question, context: withoutScopes(context) }, steps)
+  }
   const decide = createDecider(evaluate, resolvers, entries.length, options)
 
   const hasGates = entries.some(({ gate }) => gate !== undefined)
@@ -144,14 +164,26 @@ export const permissionCheckerOf = (options: PermissionCheckerOptions, { strict 
   const outcomeOf = (context: Context, entry: PreparedPermission, resource?: unknown): Awaitable<PermissionOutcome> =>
     evaluate(entry, { context, permission: entry.permission, resource })
 
-  const refusal: Internals['refusal'] = (given, requirement, resource) => {
-    const context = checkContext(given)
+  const refusalForPlan: Internals['refusal'] = (context, requirement, resource) => {
     if (!hasGates) return permissionRefused(context, requirement)
     const feature = missingFeature(conditionOf(requirement, find), {
       holdsUngated: async (entry) => (await outcomeOf(context, ungated(entry), resource)).granted,
       isEnabled: async (name) => (await options.features?.isEnabled(context, name)) === true,
     })
     return andThen(feature, (name) => permissionRefused(context, requirement, name))
+  }
+
+  const refusal: Internals['refusal'] = (given, requirement, resource) => {
+    const context = checkContext(given)
+    if (context.principal?.scopes === undefined) return refusalForPlan(context, requirement, resource)
+    return missingScopes(conditionOf(requirement, find), {
+      userHolds: async (entry) => (await outcomeOf(withoutScopes(context), entry, resource)).granted,
+      isCovered: (name) => scopes.covers(context, name),
+    }).then((lacked) =>
+      lacked.length === 0
+        ? refusalForPlan(context, requirement, resource)
+        : scopes.challenging(permissionRefused(context, requirement), context, lacked),
+    )
   }
 
   const explain: PermissionChecker['explain'] = async (given, wanted, resource) => {
@@ -200,6 +232,7 @@ export const permissionCheckerOf = (options: PermissionCheckerOptions, { strict 
       applicationMayDecide: (name) =>
         options.veto !== undefined ||
         find(name).pipeline.some((resolver) => !isCacheable(resolver) && !isOwnerResolver(resolver)),
+      scopes,
       isOutsider,
       decide: (context, name, gated) =>
         andThen(outcomeOf(checkContext(context), gated ? find(name) : ungated(find(name))), ({ granted }) => granted),

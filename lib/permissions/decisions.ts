@@ -5,6 +5,7 @@ import { rememberDecisions } from '../core/memo.js'
 import type { Pipeline } from '../core/pipeline.js'
 import type { Evaluator, EvaluatorOptions, PermissionOutcome, PreparedPermission } from './evaluator.js'
 import type { PermissionQuestion, PermissionValueResolver } from './resolvers.js'
+import { callersScopes } from './scopes.js'
 
 export interface PermissionDecision extends PermissionQuestion, PermissionOutcome {}
 
@@ -21,6 +22,7 @@ export const sourcesOf = (
   { veto, features }: DeciderOptions,
   gated: boolean,
 ): object[] => [
+  callersScopes,
   ...pipeline,
   ...(veto === undefined ? [] : [veto]),
   ...(gated && features !== undefined ? [Object.isFrozen(features) ? features.isEnabled : features] : []),

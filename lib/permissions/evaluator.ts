@@ -14,7 +14,15 @@ export interface PermissionOutcome {
   readonly granted: boolean
   /** The resolver that decided, or `null` when none did. */
   readonly decidedBy: string | null
-  readonly reason: 'resolver' | 'no-answer' | 'disabled' | 'wrong-side' | 'feature-disabled' | 'vetoed' | 'not-a-member'
+  readonly reason:
+    | 'resolver'
+    | 'no-answer'
+    | 'disabled'
+    | 'wrong-side'
+    | 'feature-disabled'
+    | 'vetoed'
+    | 'not-a-member'
+    | 'out-of-scope'
 }
 
 export interface PermissionStep {

@@ -1,6 +1,7 @@
 // What is decided about a caller before any record is read. Every way to a decision gets its requester from here.
 import { type Awaitable, andThen, mapAll } from '../core/awaitable.js'
-import type { Context } from '../core/context.js'
+import { type Context, withoutScopes } from '../core/context.js'
+import type { ScopeTable } from '../permissions/scopes.js'
 import type { GateAnswers, Gates } from './gates.js'
 import { type Requester, requesterOf } from './requester.js'
 import type { Relation } from './rules/conditions.js'
@@ -21,10 +22,11 @@ export type Admission =
 /** It has a `refusal` if the caller is refused every one of `relations`, of which there is at least one. */
 export type Admit = (context: Context, relations: readonly Relation[], answers?: GateAnswers) => Awaitable<Admission>
 
-export const createAdmission = (gates: Gates, now: () => number): Admit => {
+export const createAdmission = (gates: Gates, scopes: ScopeTable, now: () => number): Admit => {
   /** Only the action that is asked for is judged here. The relations that its rule names are decided by the data. */
-  const refusalOf = (context: Context, _relation: Relation): Awaitable<Refusal | undefined> => {
+  const refusalOf = (context: Context, relation: Relation): Awaitable<Refusal | undefined> => {
     if (context.principal === undefined) return 'anonymous'
+    if (!scopes.covers(context, relation.action)) return 'out-of-scope'
     return undefined
   }
 
@@ -35,10 +37,13 @@ export const createAdmission = (gates: Gates, now: () => number): Admit => {
         const relations = asked.filter((_, at) => refusals[at] === undefined)
         if (relations.length === 0) return { refusal: refusals[0]! }
         const needed = relations.length === 1 ? relations[0]!.gates : gatesOf(relations)
-        return andThen(needed.length === 0 ? [] : gates.met(context, needed, answers), (met: readonly string[]) => ({
-          requester: requesterOf(context, met, now()),
-          relations,
-        }))
+        return andThen(
+          needed.length === 0 ? [] : gates.met(withoutScopes(context), needed, answers),
+          (met: readonly string[]) => ({
+            requester: requesterOf(context, met, now()),
+            relations,
+          }),
+        )
       },
     )
 }

@@ -1,7 +1,7 @@
 import { type Awaitable, andThen } from '../core/awaitable.js'
 import { checkContext, type Context } from '../core/context.js'
 import { channels } from '../core/diagnostics.js'
-import { show, tenantryError, type TenantryError } from '../core/errors.js'
+import { show, tenantryError } from '../core/errors.js'
 import { checkId, isId } from '../core/ids.js'
 import { checkDefinition, checkKeys } from '../core/options.js'
 import { checkPageSize } from '../store/pages.js'
@@ -13,6 +13,7 @@ import { explainVertex, type RecordExplanation, refusal } from './explanation.js
 import { createFilters, noRows, type RecordFilter } from './filter.js'
 import { isStorable } from './ids.js'
 import { recordLimits, tooManyLinks } from './limits.js'
+import { recordRefusal } from './refusal.js'
 import type { Requester } from './requester.js'
 import { canonicalId, canonicalIds } from './rows.js'
 import type { Relation } from './rules/conditions.js'
@@ -80,11 +81,6 @@ export interface FullRecordChecker<Action extends string = string, Type extends 
     options?: WhoCanOptions,
   ): Promise<readonly string[]>
 }
-
-export const recordRefused = (context: Context, action: string): TenantryError =>
-  checkContext(context).principal === undefined
-    ? tenantryError('unauthenticated', `Sign in first. This needs ${show(action)} on the record.`)
-    : tenantryError('permission-denied', `This needs ${show(action)} on the record.`)
 
 /** Whether any record could have this id. */
 const isPossible = (id: unknown): boolean => {
@@ -160,7 +156,8 @@ export const createRecordChecker = <Type extends RecordType>(
     isGranted,
 
     ensure: async (context, action, id, options) => {
-      if (!(await isGranted(context, action, id, options))) throw recordRefused(context, action)
+      if (!(await isGranted(context, action, id, options)))
+        throw await recordRefusal(checker, context, action, id, options)
     },
 
     granted: async (given, name, wanted, options) => {

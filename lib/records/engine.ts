@@ -4,7 +4,8 @@ import type { TenantId } from '../core/ids.js'
 import { isValidDate } from '../core/kinds.js'
 import { checkDefinition, checkKeys, checkTypes, isRecord } from '../core/options.js'
 import type { FeatureChecker } from '../features/checker.js'
-import type { PermissionChecker } from '../permissions/checker.js'
+import { type PermissionChecker, scopeTableOf } from '../permissions/checker.js'
+import type { ScopeTable } from '../permissions/scopes.js'
 import type { SqlAccess } from '../store/sql/database.js'
 import { backendOf, type Store, type StoreBackend } from '../store/store.js'
 import type { Transaction } from '../store/transaction.js'
@@ -35,6 +36,7 @@ export interface Engine {
   readonly model: Model
   readonly permissions: PermissionChecker | undefined
   readonly features: FeatureChecker | undefined
+  readonly scopes: ScopeTable
   readonly admit: Admit
   readonly open: OpenSession
   /** A session with no caller, for what does not depend on one. */
@@ -97,13 +99,15 @@ export const createEngine = (options: RecordCheckerOptions): Engine => {
     return date.getTime()
   }
   const open = createSessions(model)
+  const scopes = scopeTableOf(permissions)
 
   return {
     backend,
     model,
     permissions,
     features,
-    admit: createAdmission(gates, nowMs),
+    scopes,
+    admit: createAdmission(gates, scopes, nowMs),
     open,
     openForTenant: (access, tenantId, policiesAllowed) =>
       open(access, requesterOf({ tenantId }, [], nowMs()), policiesAllowed),

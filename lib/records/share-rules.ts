@@ -3,6 +3,7 @@ import type { Context } from '../core/context.js'
 import { show, tenantryError } from '../core/errors.js'
 import type { FeatureRequirement } from '../features/checker.js'
 import type { PermissionRequirement } from '../permissions/checker.js'
+import { refusedForLackOf } from '../store/command.js'
 import type { SqlAccess } from '../store/sql/database.js'
 import { decide } from './decisions.js'
 import type { Engine } from './engine.js'
@@ -71,7 +72,7 @@ export const createShareRules = (engine: Engine): ShareRules => {
         const key = `${needed.action}:${record}`
         if (!allowed.has(key) && !(await holds(needed, record))) {
           const message = `Changing shares of ${shared} needs ${show(needed.action)} on the record.`
-          throw tenantryError('permission-denied', message)
+          throw refusedForLackOf(needed.action, message)
         }
         allowed.add(key)
       }

@@ -29,11 +29,12 @@ export const createShareWriter = (
 
   const mayChange =
     ({ tenantId, changes }: ShareWrite, joined: boolean): Rule =>
-    async ({ context, isGranted }) => {
+    async ({ context, isGranted, withoutScopes }) => {
       if (tenantId === null && (await isGranted('tenantry:tenants'))) return undefined
       const [granted, enabled] = [new Map<unknown, boolean>(), new Map<unknown, boolean>()]
-      for (const each of rules.permissions) granted.set(each, await isGranted(each))
-      for (const each of rules.features) enabled.set(each, await features!.isEnabled(context, each))
+      const user = withoutScopes()
+      for (const each of rules.permissions) granted.set(each, await user.isGranted(each))
+      for (const each of rules.features) enabled.set(each, await features!.isEnabled(user.context, each))
       const from = (answers: Map<unknown, boolean>) => async (requirement: unknown) => answers.get(requirement)!
       return (reader) =>
         rules.ensureMayChange(reader.sql!, context, from(granted), from(enabled), changes(reader), { joined })

@@ -1,5 +1,6 @@
 import type { MeteredBlobStore } from '../blobs/store.js'
 import { withAuthority } from '../permissions/authority/index.js'
+import { checkNamedScopes } from '../permissions/scope-names.js'
 import { createRecordChecker, type FullRecordChecker } from '../records/index.js'
 import { declaredTables, declareTables } from '../rows/declarations.js'
 import { backendOf, checkHealth, type Store } from '../store/store.js'
@@ -26,6 +27,7 @@ export const assemble = ({ store: given, blobs: blobsOn, ...checkers }: Made, op
   )
   const { store } = backend
   const records = createRecordChecker({ store, types, permissions, features, now }) as FullRecordChecker
+  checkNamedScopes(permissions, records)
   // Copying makes every part now, so that a mistake in the options stops the start.
   const parts = { ...addParts({}, store, { ...checkers, records }, options) }
   const blobs = blobsOn(parts.quotas)

@@ -10,7 +10,8 @@ import type { FeatureValueResolver } from '../features/resolvers.js'
 import type { PermissionCheckerOptions } from '../permissions/checker.js'
 import type { PermissionDefinition, PermissionGroup } from '../permissions/definitions.js'
 import type { PermissionValueResolver } from '../permissions/resolvers.js'
-import type { RecordType } from '../records/index.js'
+import type { NamedScopes } from '../permissions/scopes.js'
+import type { RecordAction, RecordType } from '../records/index.js'
 import type { TableDeclaration } from '../rows/declarations.js'
 import type { SettingDefinition } from '../settings/definitions.js'
 import type { EncryptionKey } from '../settings/encryption.js'
@@ -42,6 +43,8 @@ export interface TenantryOptions<
   readonly roles?: Readonly<
     Record<Role, 'all' | readonly NoInfer<PermissionNames<Group> | PermissionDefinition<PermissionNames<Group>>>[]>
   >
+  /** Names for scopes that cover several permissions and record actions. */
+  readonly scopes?: NoInfer<NamedScopes<PermissionNames<Group> | RecordAction<Type>>>
   readonly features?: readonly Feature[]
   readonly editions?: Readonly<Record<string, NoInfer<EditionDefinition<Feature>>>>
   readonly addOns?: Readonly<Record<string, NoInfer<AddOnDefinition<Feature>>>>
@@ -80,6 +83,7 @@ const optionNames: readonly (keyof TenantryOptions)[] = [
   'strict',
   'permissions',
   'roles',
+  'scopes',
   'strategy',
   'veto',
   'onDecision',

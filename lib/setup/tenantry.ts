@@ -38,7 +38,7 @@ const setUp = (options: TenantryOptions): Tenantry => {
     {
       groups: options.permissions ?? [],
       resolvers: changed(permissionResolvers({ store, roleDefaults: options.roles }), resolvers.permissions),
-      ...{ features, strategy, veto, onDecision },
+      ...{ features, strategy, veto, onDecision, scopes: options.scopes },
     },
     options,
   )

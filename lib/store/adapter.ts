@@ -1,4 +1,5 @@
 import type { Awaitable } from '../core/awaitable.js'
+import type { Actor } from '../core/context.js'
 import type { TenantId } from '../core/ids.js'
 
 export type StoreArea = 'grants' | 'roles' | 'settings' | 'features' | 'tenants' | 'editions' | 'createdRoles'
@@ -37,6 +38,8 @@ export interface AuditActor {
   readonly tenantId: TenantId
   readonly userId?: string
   readonly clientId?: string
+  /** Who really acted, if that was someone else. */
+  readonly actor?: Actor
   readonly correlationId?: string
 }
 

@@ -55,6 +55,8 @@ export interface Caller {
   applicationMayDecide(name: string): boolean
   /** The same caller, were these edits stored. */
   after(edits: readonly Edit[]): Caller
+  /** The same caller, whom no scopes limit. The permissions behind a record action are decided for this one. */
+  withoutScopes(): Caller
 }
 
 /** Rejects to refuse a write. It runs in the write's transaction. */
@@ -66,8 +68,16 @@ export type Check = (reader: Reader) => Promise<void>
  */
 export type Rule = (caller: Caller) => Promise<Check | void>
 
+const lacked: unique symbol = Symbol('lacked')
+
+/** A rule's refusal for want of one permission or record action, which a caller with scopes is then told to ask for. */
+export const refusedForLackOf = (name: string, message: string): TenantryError =>
+  Object.defineProperty(tenantryError('permission-denied', message), lacked, { value: name })
+
+export const lackedIn = (refusal: TenantryError & { readonly [lacked]?: string }): string | undefined => refusal[lacked]
+
 export const permissionLacking = (name: string, what: string): TenantryError =>
-  tenantryError('permission-denied', `${what} needs the permission ${show(name)}, which the caller does not hold.`)
+  refusedForLackOf(name, `${what} needs the permission ${show(name)}, which the caller does not hold.`)
 
 /** The rule of a write that takes one permission, unless its `needs` names another. */
 export const needing =

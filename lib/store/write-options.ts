@@ -69,6 +69,7 @@ export const actorOf = (by: Context | undefined): AuditActor | null => {
     tenantId,
     ...(principal?.userId !== undefined && { userId: principal.userId }),
     ...(principal?.clientId !== undefined && { clientId: principal.clientId }),
+    ...(principal?.actor !== undefined && { actor: principal.actor }),
     ...(correlationId !== undefined && { correlationId }),
   }
 }

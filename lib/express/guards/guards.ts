@@ -3,7 +3,7 @@ import { type Awaitable, andThen, immediate } from '../../core/awaitable.js'
 import type { Context } from '../../core/context.js'
 import { tenantryError } from '../../core/errors.js'
 import { checkDefinition, checkKeys, checkTypes } from '../../core/options.js'
-import { conditionOf } from '../../core/requirement.js'
+import { conditionOf, meets } from '../../core/requirement.js'
 import {
   checkFeatureChecker,
   checkToggle,
@@ -17,6 +17,7 @@ import {
   type PermissionChecker,
   type PermissionRequirement,
   refusalOf,
+  scopeTableOf,
 } from '../../permissions/checker.js'
 import type { PermissionDefinition } from '../../permissions/definitions.js'
 import { contextOf, tenantIdOf } from '../context/context-of.js'
@@ -72,12 +73,21 @@ export const requirePermission = <Name extends string, Params = Request['params'
   checkPermissionChecker(permissions, 'requirePermission')
   checkKeys(options, ['resource'], 'requirePermission')
   checkTypes(options, { resource: 'function' }, 'requirePermission')
-  conditionOf(requirement, (wanted) => permissions.definition(wanted as string | PermissionDefinition))
+  const condition = conditionOf(requirement, (wanted) =>
+    permissions.definition(wanted as string | PermissionDefinition),
+  )
   const { resource } = options
+
+  // A checker that the application wrote or wrapped may know nothing of scopes.
+  const { covers } = scopeTableOf(permissions)
+  const isInScope = (context: Context): boolean =>
+    context.principal?.scopes === undefined || meets(condition, ({ name }) => covers(context, name)) === true
 
   const check = (context: Context, record?: unknown): Awaitable<void> =>
     andThen(immediate(permissions, 'isGranted')(context, requirement, record), (granted) =>
-      granted === true ? undefined : andThen(refusalOf(permissions, context, requirement, record), refuse),
+      granted === true && isInScope(context)
+        ? undefined
+        : andThen(refusalOf(permissions, context, requirement, record), refuse),
     )
 
   return middleware((req) => {

@@ -1,7 +1,8 @@
 import { show } from '../../core/errors.js'
 import { checkDefinition, checkKeys, checkTypes } from '../../core/options.js'
-import { type RecordChecker, recordRefused } from '../../records/checker.js'
+import type { RecordChecker } from '../../records/checker.js'
 import { engineOf } from '../../records/engine.js'
+import { recordRefusal } from '../../records/refusal.js'
 import { contextOf } from '../context/context-of.js'
 import { type Middleware, middleware } from '../middleware.js'
 
@@ -17,7 +18,8 @@ export const requireRecord = <Action extends string>(
   action: NoInfer<Action>,
   options: { /** The route parameter that holds the id. Default `'id'`. */ readonly param?: string } = {},
 ): Middleware => {
-  engineOf(records, 'requireRecord').model.action(action)
+  const { model, scopes } = engineOf(records, 'requireRecord')
+  model.action(action)
   checkKeys(options, ['param'], 'requireRecord')
   checkTypes(options, { param: 'string' }, 'requireRecord')
   const { param = 'id' } = options
@@ -28,6 +30,8 @@ export const requireRecord = <Action extends string>(
       typeof id === 'string',
       `requireRecord needs the route parameter ${show(param)}. Give it to a route with :${param}, or name another with param.`,
     )
-    if ((await records.isGranted(context, action, id)) !== true) throw recordRefused(context, action)
+    // A checker that the application wrapped may know nothing of scopes.
+    const granted = (await records.isGranted(context, action, id)) === true && scopes.covers(context, action)
+    if (!granted) throw await recordRefusal(records, context, action, id)
   })
 }

@@ -1,7 +1,8 @@
+import type { Actor } from '../../core/context.js'
 import { show } from '../../core/errors.js'
 import { isId, type TenantId } from '../../core/ids.js'
 import { limits } from '../../core/limits.js'
-import { checkDefinition, checkKeys } from '../../core/options.js'
+import { checkDefinition, checkKeys, isRecord } from '../../core/options.js'
 import { type Identity, lastingIdentity } from '../context/identity.js'
 import type { ClaimSource, JwtBearerOptions, JwtPayload } from './options.js'
 import { invalidToken } from './refusal.js'
@@ -41,6 +42,38 @@ const rolesIn = (claim: unknown): string[] => {
   throw invalidToken(`has ${roles.length} roles, but a caller may have ${limits.rolesPerCaller}`)
 }
 
+const scopesIn = (claim: unknown): string[] => {
+  const scopes = typeof claim === 'string' ? claim.split(' ').filter((scope) => scope !== '') : claim
+  if (!Array.isArray(scopes) || !scopes.every(isId)) {
+    throw invalidToken(`has scopes that are not a list of names of 1 to ${limits.idLength} characters`)
+  }
+  if (scopes.length <= limits.scopesPerCaller) return scopes
+  throw invalidToken(`has ${scopes.length} scopes, but a caller may have ${limits.scopesPerCaller}`)
+}
+
+/** Only `undefined` from the application's own function means no limit. A claim that is absent or null means nothing. */
+const scopeReaderOf = (source: ClaimSource | undefined): ((payload: JwtPayload) => string[] | undefined) => {
+  if (source === undefined) return () => undefined
+  const isFunction = typeof source === 'function'
+  const nullAsEmpty = (claim: unknown): unknown => (claim === null ? [] : claim)
+  const read = readerOf(isFunction ? (payload) => nullAsEmpty(source(payload)) : source, 'claims.scopes')
+  return (payload) => {
+    const claim = read(payload)
+    return claim === undefined && isFunction ? undefined : scopesIn(claim ?? [])
+  }
+}
+
+/** RFC 8693, section 4.1: the outermost `act` is who acts now, and those inside it only acted before. */
+const actorIn = (claim: unknown, prefix: string | undefined): Actor | undefined => {
+  if (claim === undefined || claim === null) return undefined
+  const { sub, client_id: client } = isRecord(claim) ? claim : {}
+  if (sub === undefined && client === undefined) throw invalidToken('has an actor with neither sub nor client_id')
+  return {
+    userId: sub === undefined ? undefined : idIn(sub, "an actor's id", prefix),
+    clientId: client === undefined ? undefined : idIn(client, "an actor's client id", prefix),
+  }
+}
+
 const authorityOf = (tenants: JwtBearerOptions['tenants'] = 'all'): ((tenantId: TenantId) => boolean) => {
   if (tenants === 'all') return () => true
   if (typeof tenants === 'function') return tenants
@@ -74,10 +107,12 @@ const tenantReaderOf = ({ tenantClaim, isHost }: JwtBearerOptions): ((payload: J
 /** Makes the function that turns a verified payload into an identity, or throws `invalid-token`. */
 export const createClaimMapper = (options: JwtBearerOptions): ((payload: JwtPayload) => Identity) => {
   const { claims = {}, idPrefix } = options
-  checkKeys(claims, ['userId', 'roles', 'clientId'], 'jwtBearer: claims')
+  checkKeys(claims, ['userId', 'roles', 'clientId', 'scopes', 'actor'], 'jwtBearer: claims')
   const readUser = readerOf(claims.userId ?? 'sub', 'claims.userId')
   const readRoles = readerOf(claims.roles ?? 'roles', 'claims.roles')
   const readClient = readerOf(claims.clientId ?? 'client_id', 'claims.clientId')
+  const readScopes = scopeReaderOf(claims.scopes)
+  const readActor = claims.actor === undefined ? undefined : readerOf(claims.actor, 'claims.actor')
   const readTenant = tenantReaderOf(options)
   const speaksFor = authorityOf(options.tenants)
 
@@ -94,7 +129,8 @@ export const createClaimMapper = (options: JwtBearerOptions): ((payload: JwtPayl
     const userId = clientId !== undefined && (subject === clientId || payload.sub === client) ? undefined : subject
     // Without an id, a deny that was stored for this very user would not apply.
     if (userId === undefined && clientId === undefined) throw invalidToken('names neither a user nor a client')
-    const principal = { userId, clientId, roles: rolesIn(readRoles(payload) ?? []), claims: payload }
+    const [scopes, actor] = [readScopes(payload), actorIn(readActor?.(payload), idPrefix)]
+    const principal = { userId, clientId, roles: rolesIn(readRoles(payload) ?? []), scopes, actor, claims: payload }
     try {
       return lastingIdentity(tenantId === undefined ? { tenantless: true, principal } : { tenantId, principal })
     } catch (cause) {

@@ -40,6 +40,13 @@ export interface JwtBearerOptions<Payload = JwtPayload> {
     readonly userId?: ClaimSource<Payload>
     readonly roles?: ClaimSource<Payload>
     readonly clientId?: ClaimSource<Payload>
+    /**
+     * Read only if it is given, usually as `'scope'`: a list, or a text with spaces. A token that lacks the claim has no
+     * scope, and so no permission. A function may return `undefined` for no limit.
+     */
+    readonly scopes?: ClaimSource<Payload>
+    /** Read only if it is given, usually as `'act'`: an object with `sub`, `client_id` or both. */
+    readonly actor?: ClaimSource<Payload>
   }
   /** Seconds of leeway for `exp` and `nbf`. By default `exp` has none, and `nbf` has 5. */
   readonly clockTolerance?: number

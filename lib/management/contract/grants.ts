@@ -16,6 +16,7 @@ const Reason = t.keyof(
     'feature-disabled': null,
     vetoed: null,
     'not-a-member': null,
+    'out-of-scope': null,
     'tenant-inactive': null,
   },
   'DecisionReason',

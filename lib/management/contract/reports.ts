@@ -3,6 +3,9 @@ import { DateTime, Integer } from '../../contracts/codecs.js'
 import { endpoint } from '../../contracts/endpoint.js'
 import { nullable, page, pageOf, plain, TargetQuery } from './common.js'
 
+/** Who really acts in a user's name. */
+const RealActor = t.partial({ userId: t.string, clientId: t.string })
+
 const Overview = t.type(
   {
     /** The caller's own tenant, or null for the host. */
@@ -10,6 +13,9 @@ const Overview = t.type(
     userId: nullable(t.string),
     clientId: nullable(t.string),
     roles: t.readonlyArray(t.string),
+    /** Null if no scopes limit the caller. */
+    scopes: nullable(t.readonlyArray(t.string)),
+    actor: nullable(RealActor),
     culture: nullable(t.string),
     /** The name of the tenant that is managed, if it has one. */
     tenantName: nullable(t.string),
@@ -38,7 +44,7 @@ const Overview = t.type(
 
 const Actor = t.intersection([
   t.type({ tenantId: nullable(t.string) }),
-  t.partial({ userId: t.string, clientId: t.string, correlationId: t.string }),
+  t.partial({ userId: t.string, clientId: t.string, actor: RealActor, correlationId: t.string }),
 ])
 
 const AuditEntry = t.intersection(

@@ -28,6 +28,8 @@ export const overviewHandlers = (
       userId: context.principal?.userId ?? null,
       clientId: context.principal?.clientId ?? null,
       roles: context.principal?.roles ?? [],
+      scopes: context.principal?.scopes ?? null,
+      actor: context.principal?.actor ?? null,
       culture: context.culture ?? null,
       tenantName: (tenantId === null ? undefined : await findTenant?.(tenantId))?.name ?? null,
       strict: store.policy.strict === true,
@@ -38,7 +40,8 @@ export const overviewHandlers = (
         ownTenants: 'listOwnTenants' in mounted && context.principal?.userId !== undefined,
         records: await mayCall(context, 'listShares'),
         settings: await mayCall(context, 'setTenantSettings'),
-        ownSettings: hasOwnSettings && context.principal?.userId !== undefined,
+        ownSettings:
+          hasOwnSettings && context.principal?.userId !== undefined && context.principal.scopes === undefined,
         features: await mayCall(context, 'setEditionFeatures'),
         quotas: await mayCall(context, 'listQuotas'),
         tenants: await mayCall(context, 'saveTenant'),

@@ -9,6 +9,7 @@ import {
 import { flatten, mergeGroups, type PermissionGroup } from '../../permissions/definitions.js'
 import { createPermissionManager, type PermissionManager } from '../../permissions/manager.js'
 import { permissionResolvers, type PermissionValueResolver, type RoleDefaults } from '../../permissions/resolvers.js'
+import { createScopeTable, type NamedScopes } from '../../permissions/scopes.js'
 import { changed, type PipelineChange } from '../../setup/pipelines.js'
 import type { Module } from '../module.js'
 import { builtInOptions, type OptionsKey } from '../options.js'
@@ -30,11 +31,13 @@ export interface PermissionModuleOptions {
   readonly vetoes: Additions<Veto>
   readonly onDecision: Additions<Listener>
   readonly strategy: PermissionCheckerOptions['strategy']
+  /** Named scopes. A scope covers all that any entry gives it. */
+  readonly scopes?: Additions<NamedScopes>
 }
 
 export const permissionOptions: OptionsKey<PermissionModuleOptions> = builtInOptions<PermissionModuleOptions>(
   'permissions',
-  { groups: [], resolvers: [], roleDefaults: [], vetoes: [], onDecision: [], strategy: undefined },
+  { groups: [], resolvers: [], roleDefaults: [], vetoes: [], onDecision: [], strategy: undefined, scopes: [] },
 )
 
 export const permissionsKey: ServiceKey<PermissionChecker> = builtInKey('permissions')
@@ -52,6 +55,14 @@ const mergeRoleDefaults = (entries: readonly RoleDefaults[]): RoleDefaults => {
       const earlier = merged.get(role) ?? []
       merged.set(role, earlier === 'all' || names === 'all' ? 'all' : [...earlier, ...names])
     }
+  }
+  return Object.fromEntries(merged)
+}
+
+const mergeScopes = (entries: readonly NamedScopes[]): NamedScopes => {
+  const merged = new Map<string, readonly string[]>()
+  for (const [scope, names] of entries.flatMap((entry) => [...createScopeTable(entry).named])) {
+    merged.set(scope, [...(merged.get(scope) ?? []), ...names])
   }
   return Object.fromEntries(merged)
 }
@@ -86,12 +97,13 @@ export const permissionsModule: Module = builtInModule({
     singleton(
       permissionsKey,
       [storeKey, optional(featuresKey), supplied(input, permissionOptions)],
-      (store, features, { groups, resolvers, roleDefaults, vetoes, onDecision, strategy }) =>
+      (store, features, { groups, resolvers, roleDefaults, vetoes, onDecision, strategy, scopes = [] }) =>
         createPermissionChecker({
           groups,
           resolvers: changed(permissionResolvers({ store, roleDefaults: mergeRoleDefaults(roleDefaults) }), resolvers),
           features,
           strategy,
+          scopes: mergeScopes(scopes),
           veto: combine(vetoes, 'vetoes'),
           onDecision: combine(onDecision, 'onDecision'),
         }),

@@ -2,7 +2,7 @@
 import { setImmediate } from 'node:timers/promises'
 import { type Awaitable, isPromised } from '../../core/awaitable.js'
 import { allowsProvider } from '../../core/catalog.js'
-import { type Context, createContext } from '../../core/context.js'
+import { type Context, createContext, withoutScopes } from '../../core/context.js'
 import type { Versions } from '../../core/memo.js'
 import { conditionOf, meets } from '../../core/requirement.js'
 import { readingThrough } from '../../store/cache/snapshot.js'
@@ -10,7 +10,7 @@ import type { Caller, RoleProbe } from '../../store/command.js'
 import type { Reader } from '../../store/reader.js'
 import { holderKey, type Values } from '../../store/values.js'
 import type { Edit } from '../../store/writer.js'
-import { type Internals, internalsOf, type PermissionChecker } from '../checker.js'
+import { type Internals, internalsOf, type PermissionChecker, scopeTableOf } from '../checker.js'
 import { isOnSide, type PermissionDefinition } from '../definitions.js'
 
 export type Snapshot = Pick<Reader, 'readAll'>
@@ -56,6 +56,7 @@ export type CallerFactory = (snapshot: Snapshot, context: Context, hasNeeds: boo
 /** `versions` are those of the store that `permissions` reads. */
 export const createCallers = (permissions: PermissionChecker, versions: Versions): CallerFactory => {
   const [internals, own] = [internalsOf(permissions), unwrapped(permissions)]
+  const scopes = scopeTableOf(permissions)
   const defined = new Map(permissions.definitions.map((permission) => [permission.name, permission]))
   const enabled = permissions.definitions.filter((one) => one.enabled).map(({ name }) => name)
 
@@ -67,6 +68,7 @@ export const createCallers = (permissions: PermissionChecker, versions: Versions
   ): Awaitable<boolean> => {
     const direct = own ?? (gated || requiresFeatures.length === 0 ? undefined : internals)
     if (direct !== undefined) return direct.decide(context, name, gated)
+    if (!scopes.covers(context, name)) return false
     return Promise.resolve(permissions.isGranted(context, name)).then((granted) => granted === true)
   }
 
@@ -141,6 +143,7 @@ export const createCallers = (permissions: PermissionChecker, versions: Versions
       findEffect,
       applicationMayDecide: (name) => own?.applicationMayDecide(name) ?? true,
       after: (edits) => callerOf(withEdits(snapshot, edits), given, hasNeeds),
+      withoutScopes: () => callerOf(snapshot, withoutScopes(given), hasNeeds),
     }
   }
   return callerOf

@@ -5,7 +5,7 @@ import { checkContext, type Context, createContext, roleSourceOf } from '../../c
 import { show, tenantryError } from '../../core/errors.js'
 import { versionsOf } from '../../core/memo.js'
 import type { Holder } from '../../store/adapter.js'
-import type { Check, Rule } from '../../store/command.js'
+import { type Check, refusedForLackOf, type Rule } from '../../store/command.js'
 import { askInsideWrite, type Authority, type Claim } from '../../store/runner.js'
 import type { StoreBackend } from '../../store/store.js'
 import { membershipHolder, type Values } from '../../store/values.js'
@@ -16,9 +16,12 @@ import {
   type PermissionChecker,
   permissionRefused,
   type PermissionRequirement,
+  refusalOf,
+  scopeTableOf,
 } from '../checker.js'
 import { grantHoldersOf } from '../holders.js'
 import { createCallers, type Snapshot, unwrapped } from './caller.js'
+import { withinScopes } from './scopes.js'
 
 /** The options of a write of grants, roles, members or shares, which are those of any other. */
 export type AuthorityOptions = WriteOptions
@@ -26,7 +29,7 @@ export type AuthorityOptions = WriteOptions
 const denied = (message: string): Error => tenantryError('permission-denied', message)
 
 export const notAnOperator = (): Error =>
-  denied('Only a host caller who holds "tenantry:tenants" may reach into a tenant.')
+  refusedForLackOf('tenantry:tenants', 'Only a host caller who holds "tenantry:tenants" may reach into a tenant.')
 
 /** The host's power over tenants comes from this permission alone. */
 const asOperator: Rule = async ({ isGranted }) => {
@@ -87,10 +90,16 @@ const createAuthority = (permissions: PermissionChecker, backend: StoreBackend):
     const current = await withStoredRoles(context, snapshot)
     if (internalsOf(permissions)?.isOutsider(current)) throw denied('The caller is not a member of the tenant.')
     const caller = callerOf(snapshot, current, needs !== undefined)
+    const hasScopes = context.principal?.scopes !== undefined
     if (needs !== undefined && !(await caller.isGranted(needs))) {
-      throw permissionRefused(context, needs as PermissionRequirement)
+      const requirement = needs as PermissionRequirement
+      const lacksOnlyScopes = hasScopes && (await caller.withoutScopes().isGranted(needs))
+      throw await (lacksOnlyScopes
+        ? refusalOf(permissions, caller.context, requirement)
+        : permissionRefused(context, requirement))
     }
-    return (tenantId === context.tenantId ? authority : operator)(caller)
+    const rule = tenantId === context.tenantId ? authority : operator
+    return (hasScopes ? withinScopes(rule, scopeTableOf(permissions)) : rule)(caller)
   }
 
   return async (claim) => {
