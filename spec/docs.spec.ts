@@ -30,8 +30,10 @@ const anchorsOf = (page) =>
 describe('the docs', () => {
   it('hold code that compiles under strict tsc @slow', () => {
     // The guide's blocks import each other, so spec/examples/guide.spec.ts compiles them together.
+    // Prisma's client is generated, so spec/tables/orms.spec.ts runs the block that imports it.
     const programs = blocks.filter(
-      ({ language, place }) => ['ts', 'js'].includes(language) && !place.startsWith('docs/guide.md'),
+      ({ language, place, code }) =>
+        ['ts', 'js'].includes(language) && !place.startsWith('docs/guide.md') && !code.includes('new PrismaClient('),
     )
     const withVersions = (code) =>
       code.startsWith('// Drizzle 1.0') ? code.replaceAll("'drizzle-orm", "'drizzle-orm-1") : code

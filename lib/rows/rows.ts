@@ -1,5 +1,6 @@
 import { fits } from '../records/ids.js'
 import { quoteName, rawQuery, type SqlAccess } from '../store/sql/database.js'
+import type { StoredPart, TenantEntry } from '../store/stored-part.js'
 import type { DeclaredTable } from './declarations.js'
 import { checkProblems, findTables, hasParent, problem, type Table } from './ownership.js'
 import { postgresRows } from './postgres.js'
@@ -77,11 +78,11 @@ async function* pagesOf(sql: SqlAccess, { table, condition }: Portion, tenantId:
 }
 
 /** A tenant's rows in the application's tables, as JSON. */
-export async function* exportRows(
+async function* exportRows(
   sql: SqlAccess,
   declared: readonly DeclaredTable[],
   tenantId: string,
-): AsyncGenerator<{ kind: 'row'; table: string; row: unknown }> {
+): AsyncGenerator<TenantEntry> {
   const query: Query = async (text, values) => sql.query(text, values, tenantId)
   for (const portion of await portionsOf(sql, declared, tenantId, 'exported')) {
     const { table, condition } = portion
@@ -93,19 +94,8 @@ export async function* exportRows(
   }
 }
 
-/** Rejects if `eraseRows` would refuse, and changes nothing. */
-export const checkErasable = async (
-  sql: SqlAccess,
-  declared: readonly DeclaredTable[],
-  tenantId: string,
-): Promise<void> => void (await portionsOf(sql, declared, tenantId, 'erased'))
-
 /** Deletes a tenant's rows from the application's tables. `sql` must be that of a transaction. */
-export const eraseRows = async (
-  sql: SqlAccess,
-  declared: readonly DeclaredTable[],
-  tenantId: string,
-): Promise<void> => {
+const eraseRows = async (sql: SqlAccess, declared: readonly DeclaredTable[], tenantId: string): Promise<void> => {
   const change = ({ text, values }: Statement): Promise<unknown> => sql.change(rawQuery(text, values))
   const left = new Set(await portionsOf(sql, declared, tenantId, 'erased'))
   const isFree = ({ table }: Portion): boolean =>
@@ -121,4 +111,21 @@ export const eraseRows = async (
     .sort((one, other) => lineOf(other.table).length - lineOf(one.table).length)
     .map(({ table, condition }) => ({ ...condition, text: `delete from ${table.id} as own where ${condition.text}` }))
   for (const statement of dialects[sql.dialect.name].together(deletions)) await change(statement)
+}
+
+/** The rows of the tables in the option `tables`. A store without SQL shares no database with the application. */
+export const storedRows = (declared: readonly DeclaredTable[]): StoredPart => {
+  if (!declared.some(({ listed }) => listed)) return {}
+  return {
+    async *exported({ backend: { sql }, tenantId }) {
+      if (sql !== undefined) yield* exportRows(sql, declared, tenantId)
+    },
+    checkErasure: async ({ sql }, tenantId) => {
+      if (sql !== undefined) await portionsOf(sql, declared, tenantId, 'erased')
+    },
+    erase: async ({ sql, store, within }, tenantId) => {
+      if (sql !== undefined)
+        await store.transaction((open) => eraseRows(within(open).sql as SqlAccess, declared, tenantId))
+    },
+  }
 }

@@ -3,6 +3,7 @@ import { withAuthority } from '../permissions/authority/index.js'
 import { checkNamedScopes } from '../permissions/scope-names.js'
 import { createRecordChecker, type FullRecordChecker } from '../records/index.js'
 import { declaredTables, declareTables } from '../rows/declarations.js'
+import { storedRows } from '../rows/rows.js'
 import { backendOf, checkHealth, type Store } from '../store/store.js'
 import type { Checkers } from './checkers.js'
 import { eraseTenant } from './erase.js'
@@ -31,7 +32,8 @@ export const assemble = ({ store: given, blobs: blobsOn, ...checkers }: Made, op
   // Copying makes every part now, so that a mistake in the options stops the start.
   const parts = { ...addParts({}, store, { ...checkers, records }, options) }
   const blobs = blobsOn(parts.quotas)
-  const stored = storedPartsOf(parts, blobs)
+  const tables = declareTables(options.tables, types)
+  const stored = [...storedPartsOf(parts, blobs), storedRows(tables)]
 
   const tenantry: Tenantry = {
     ...parts,
@@ -42,5 +44,5 @@ export const assemble = ({ store: given, blobs: blobsOn, ...checkers }: Made, op
     eraseTenant: (...args) => eraseTenant(backend, stored, ...args),
     close: () => store.close(),
   }
-  return Object.freeze(Object.defineProperty(tenantry, declaredTables, { value: declareTables(options.tables, types) }))
+  return Object.freeze(Object.defineProperty(tenantry, declaredTables, { value: tables }))
 }

@@ -81,6 +81,6 @@ export interface Tenantry<
   health(): Promise<Health>
   /** All that is kept for the tenant, as JSON. Secrets are left out, and files are listed but not read. */
   exportTenant(id: string): AsyncIterable<TenantEntry>
-  /** Removes the tenant, its files and its audit entries. It can be run again after a failure. */
+  /** Removes the tenant, its files, its audit entries and its rows in `tables`. It can be run again after a failure. */
   eraseTenant(id: string, options?: Omit<WriteOptions, 'transaction'>): Promise<void>
 }

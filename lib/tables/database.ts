@@ -2,9 +2,8 @@ import type { Awaitable } from '../core/awaitable.js'
 import { checkContext, type Context } from '../core/context.js'
 import { tenantryError } from '../core/errors.js'
 import { checkKeys, checkTypes } from '../core/options.js'
-import type { Tenantry } from '../setup/types.js'
+import type { Tenantry, TenantryTransaction } from '../setup/types.js'
 import type { PostgresPool } from '../store/sql/postgres.js'
-import type { Transaction } from '../store/transaction.js'
 import { createPool, lenderOf } from './pool/pool.js'
 import type { Confinement } from './pool/session.js'
 import { weakValues } from './pool/weak-values.js'
@@ -32,9 +31,11 @@ export interface TenantDatabaseOptions<
 }
 
 /** What `tenantry.transaction` gives its work, with `pool`, `query` and `connection` confined to one tenant. */
-export type TenantTransaction<Pool extends PostgresPool = PostgresPool, SetUp extends Tenantry = Tenantry> = Parameters<
-  Parameters<SetUp['transaction']>[0]
->[0] & { readonly pool: Pool }
+export type TenantTransaction<Pool extends PostgresPool = PostgresPool, SetUp extends Tenantry = Tenantry> = {
+  readonly pool: Pool
+  /** A savepoint, which is confined in the same way. */
+  transaction<A>(work: (transaction: TenantTransaction<Pool, SetUp>) => Awaitable<A>): Promise<A>
+} & Parameters<Parameters<SetUp['transaction']>[0]>[0]
 
 /** The application's tables, as each tenant may see them. */
 export interface TenantDatabase<Pool extends PostgresPool = PostgresPool, SetUp extends Tenantry = Tenantry> {
@@ -81,7 +82,10 @@ export const openTenantDatabase = async <Pool extends PostgresPool, SetUp extend
   const lender = lenderOf(pool)
   const poolOf = weakValues((tenantId) => createPool(lender, confinementTo(tenantId)))
 
-  const transaction = async <A>(context: Context, work: (transaction: Transaction) => Awaitable<A>): Promise<A> => {
+  const transaction = async <A>(
+    context: Context,
+    work: (transaction: TenantryTransaction) => Awaitable<A>,
+  ): Promise<A> => {
     const confined = confinementTo(tenantOf(context))
     if (typeof work !== 'function') throw tenantryError('invalid-value', 'transaction takes a context and a function.')
     return tenantry.transaction(async (inner) =>

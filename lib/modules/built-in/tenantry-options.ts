@@ -10,11 +10,12 @@ import { builtInOptions, type OptionsKey } from '../options.js'
 import { builtInKey, type Dependency, fromServices, type ServiceKey } from '../services/dependencies.js'
 import { type Additions, supplied } from './supplied.js'
 
-/** Each means what it does for `createTenantry`. The first three are lists of maps, and a name may stand in only one. */
+/** Each means what it does for `createTenantry`. The first four are lists of maps, and a name may stand in only one. */
 export interface TenantryModuleOptions {
   readonly editions: Additions<NonNullable<TenantryOptions['editions']>>
   readonly addOns: Additions<NonNullable<TenantryOptions['addOns']>>
   readonly quotas: Additions<NonNullable<TenantryOptions['quotas']>>
+  readonly tables?: Additions<NonNullable<TenantryOptions['tables']>>
   readonly records: Additions<RecordType>
   readonly members: TenantryOptions['members'] | Dependency<TenantryOptions['members']>
   readonly now: TenantryOptions['now']
@@ -24,6 +25,7 @@ export const tenantryOptions: OptionsKey<TenantryModuleOptions> = builtInOptions
   editions: [],
   addOns: [],
   quotas: [],
+  tables: [],
   records: [],
   members: undefined,
   now: undefined,
@@ -45,9 +47,10 @@ const merged = <Entry>(maps: readonly Readonly<Record<string, Entry>>[], what: s
 }
 
 export const mergedOptions = (input: BuildInput): Dependency<SetUp> =>
-  fromServices([supplied(input, tenantryOptions)], ({ editions, addOns, quotas, ...others }) => ({
+  fromServices([supplied(input, tenantryOptions)], ({ editions, addOns, quotas, tables = [], ...others }) => ({
     ...others,
     editions: merged(editions, 'editions'),
     addOns: merged(addOns, 'addOns'),
     quotas: merged(quotas, 'quotas'),
+    tables: merged(tables, 'tables'),
   }))
