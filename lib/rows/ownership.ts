@@ -110,10 +110,14 @@ export const findTables = async (
   return { tables: [...tables.values()], problems }
 }
 
+/** SQL that holds when `row` refers to `target` by this key. Both are names in the statement. */
+export const refersTo = ({ pairs }: ForeignKey, row: string, target: string): string =>
+  pairs
+    .map((pair) => `${target}.${quoteName(pair.target)} ${pair.equals} ${row}.${quoteName(pair.column)}`)
+    .join(' and ')
+
 /** SQL that holds when a row has a parent, for which `also` holds as well. `row` and `alias` name the two in SQL. */
 export const hasParent = (parent: Table, key: ForeignKey, row: string, alias: string, also: string[] = []): string => {
-  const equalities = key.pairs.map(
-    ({ column, target, equals }) => `${alias}.${quoteName(target)} ${equals} ${row}.${quoteName(column)}`,
-  )
-  return `exists (select 1 from ${key.only ? 'only ' : ''}${parent.id} as ${alias} where ${[...equalities, ...also].join(' and ')})`
+  const conditions = [refersTo(key, row, alias), ...also].join(' and ')
+  return `exists (select 1 from ${key.only ? 'only ' : ''}${parent.id} as ${alias} where ${conditions})`
 }

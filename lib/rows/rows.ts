@@ -1,116 +1,78 @@
-import { fits } from '../records/ids.js'
-import { quoteName, rawQuery, type SqlAccess } from '../store/sql/database.js'
-import type { StoredPart, TenantEntry } from '../store/stored-part.js'
+import { messageOf, tenantryError } from '../core/errors.js'
+import { inBatches } from '../store/pages.js'
+import { rawQuery, type SqlAccess } from '../store/sql/database.js'
+import type { StoreBackend } from '../store/store.js'
+import type { StoredPart } from '../store/stored-part.js'
 import type { DeclaredTable } from './declarations.js'
-import { checkProblems, findTables, hasParent, problem, type Table } from './ownership.js'
-import { postgresRows } from './postgres.js'
-import { sqliteRows } from './sqlite.js'
-import type { Query, RowDialect, Statement } from './structure.js'
+import { refersTo } from './ownership.js'
+import { keyOf, pagesOf, type Portion, portionsOf, type Source, sourceOf } from './portions.js'
 
-const dialects = { postgres: postgresRows, sqlite: sqliteRows }
+/** Each pass takes one level off a tree of rows. A long chain would need a pass for each row, so they are limited. */
+const mostPasses = 20
 
-/** How many rows one statement reads or deletes, so that the store's time-out suits a tenant of any size. */
-const pageSize = 500
-
-/** A table, and the condition that picks one tenant's rows from it under the name `own`. */
-interface Portion {
-  readonly table: Table
-  readonly condition: Statement
-}
-
-/** It is `undefined` where the tenant column cannot hold the id. */
-const conditionOf = (dialect: RowDialect, { owner }: Table, tenantId: string, row = 'own'): Statement | undefined => {
-  if ('shared' in owner) return undefined
-  if ('tenant' in owner)
-    return fits(owner.tenant.kind, tenantId) ? dialect.ofTenant(owner.tenant, row, tenantId) : undefined
-  const inner = conditionOf(dialect, owner.parent, tenantId, `${row}_`)
-  return inner && { ...inner, text: hasParent(owner.parent, owner.key, row, `${row}_`, [inner.text]) }
-}
-
-const lineOf = (table: Table): Table[] => [table, ...('parent' in table.owner ? lineOf(table.owner.parent) : [])]
-
-/** The tables of the option `tables` that may hold rows of the tenant, parents first. It rejects rather than miss a row. */
-const portionsOf = async (
-  sql: SqlAccess,
-  declared: readonly DeclaredTable[],
-  tenantId: string,
-  action: 'exported' | 'erased',
-): Promise<Portion[]> => {
-  const dialect = dialects[sql.dialect.name]
-  const query: Query = async (text, values) => sql.query(text, values, tenantId)
-  const summary = `The tenant's rows cannot be ${action}:`
-  const needed = declared.filter(
-    (table) =>
-      table.listed || declared.some(({ listed, owner }) => listed && 'parent' in owner && owner.parent === table),
+/** For each foreign key that leads to the table from one of `others`, SQL that holds when it does not refer to `own`. */
+const unreferenced = ({ table }: Portion, others: Iterable<Portion>): string[] =>
+  [...others].flatMap(({ table: { id, foreignKeys } }) =>
+    foreignKeys
+      .filter(({ target }) => target === table.id)
+      .map((key) => `not exists (select 1 from ${id} as other where ${refersTo(key, 'other', 'own')})`),
   )
-  const { tables, problems } = await findTables(dialect.describe, query, needed)
-  checkProblems(problems, summary)
 
-  const portions = tables.flatMap((table) => {
-    const condition = table.listed && !table.kind.endsWith('view') && conditionOf(dialect, table, tenantId)
-    return condition ? { table, condition } : []
-  })
-  const read = new Map(portions.flatMap(({ table }) => lineOf(table)).map(({ id, label }) => [id, label]))
-  const hidden = await dialect.hidden(query, [...read.keys()], action === 'erased')
-  const fault =
-    "has a policy that hides rows from the store. Give the store's role bypassrls, or a policy that admits all rows."
-  checkProblems(
-    hidden.map((id) => problem(read.get(id) as string, fault)),
-    summary,
-  )
-  return portions
-}
-
-const keyOf = ({ rowKey }: Table): string[] => rowKey.map((name) => `own.${quoteName(name)}`)
-
-/** Splits a tenant's rows of one table into pages, and gives the `from` and `where` of each. */
-async function* pagesOf(sql: SqlAccess, { table, condition }: Portion, tenantId: string): AsyncGenerator<string> {
-  const key = keyOf(table).join(', ')
-  const literals = keyOf(table).map(dialects[sql.dialect.name].literalOf).join(` || ', ' || `)
-  const all = `from ${table.id} as own where ${condition.text}`
-  for (let rest = all; ;) {
-    const lastOfPage = `select ${literals} as last ${rest} order by ${key} limit 1 offset ${pageSize - 1}`
-    const [row] = await sql.query<{ last: string }>(lastOfPage, condition.values, tenantId)
-    if (row === undefined) return yield rest
-    yield `${rest} and (${key}) <= (${row.last})`
-    rest = `${all} and (${key}) > (${row.last})`
-  }
-}
-
-/** A tenant's rows in the application's tables, as JSON. */
-async function* exportRows(
-  sql: SqlAccess,
-  declared: readonly DeclaredTable[],
-  tenantId: string,
-): AsyncGenerator<TenantEntry> {
-  const query: Query = async (text, values) => sql.query(text, values, tenantId)
-  for (const portion of await portionsOf(sql, declared, tenantId, 'exported')) {
-    const { table, condition } = portion
-    for await (const page of pagesOf(sql, portion, tenantId)) {
-      const from = `${page} order by ${keyOf(table).join(', ')}`
-      const rows = await dialects[sql.dialect.name].readRows(query, table, 'own', from, condition.values)
-      for (const row of rows) yield { kind: 'row', table: table.name, row }
+/** Deletes rows that no other refers to, and yields after each page. So a failure leaves no row without its parent. */
+async function* deletePages(sql: SqlAccess, source: Source, portions: readonly Portion[]): AsyncGenerator<void> {
+  const left = new Set(portions)
+  let deleted = 0
+  async function* deleteFrom(portion: Portion): AsyncGenerator<void> {
+    for await (const page of pagesOf(source, portion)) {
+      const text = `delete ${[page, ...unreferenced(portion, left)].join(' and ')} returning 1`
+      deleted += (await sql.change(rawQuery(text, portion.condition.values), source.tenantId)).length
+      yield
     }
   }
+
+  const isFree = (portion: Portion): boolean => unreferenced(portion, left).length === 0
+  for (let next; (next = [...left].find(isFree)); left.delete(next)) yield* deleteFrom(next)
+
+  // Among the tables that are left, some refer to themselves or to each other.
+  for (let pass = 0; pass < mostPasses; pass++) {
+    deleted = 0
+    for (const portion of left) yield* deleteFrom(portion)
+    if (deleted === 0) return
+  }
 }
 
-/** Deletes a tenant's rows from the application's tables. `sql` must be that of a transaction. */
-const eraseRows = async (sql: SqlAccess, declared: readonly DeclaredTable[], tenantId: string): Promise<void> => {
-  const change = ({ text, values }: Statement): Promise<unknown> => sql.change(rawQuery(text, values))
-  const left = new Set(await portionsOf(sql, declared, tenantId, 'erased'))
-  const isFree = ({ table }: Portion): boolean =>
-    ![...left].some((other) => other.table.foreignKeys.some(({ target }) => target === table.id))
+const eraseRows = async (
+  { sql, store, within }: StoreBackend,
+  declared: readonly DeclaredTable[],
+  tenantId: string,
+): Promise<void> => {
+  if (sql === undefined) return
+  const source = sourceOf(sql, tenantId)
+  const childrenFirst = (await portionsOf(source, declared, 'erased')).toReversed()
+  if (childrenFirst.length === 0) return
+  const pages = deletePages(sql, source, childrenFirst)
+  await inBatches(async () => !(await pages.next()).done)
 
-  for (let next; (next = [...left].find(isFree)); left.delete(next)) {
-    for await (const page of pagesOf(sql, next, tenantId)) await change({ ...next.condition, text: `delete ${page}` })
-  }
-  if (left.size === 0) return
+  // What is left came meanwhile, or refers to other rows in a circle or a long chain, of which no part can go first.
+  const deletions = childrenFirst.map(({ table, condition }) => ({
+    text: `delete from ${table.id} as own where ${condition.text}`,
+    values: condition.values,
+  }))
+  await store.transaction(async (open) => {
+    const { change } = within(open).sql as SqlAccess
+    for (const { text, values } of source.dialect.together(deletions)) await change(rawQuery(text, values))
+  })
+}
 
-  // These refer to themselves or to each other, so no part of them can go first. A child is found through its parent.
-  const deletions = [...left]
-    .sort((one, other) => lineOf(other.table).length - lineOf(one.table).length)
-    .map(({ table, condition }) => ({ ...condition, text: `delete from ${table.id} as own where ${condition.text}` }))
-  for (const statement of dialects[sql.dialect.name].together(deletions)) await change(statement)
+/** A foreign key that keeps a row is no outage, and trying again would not help. */
+const explain = (error: Error): never => {
+  const cause = error.cause as { code?: unknown } | undefined
+  if (cause?.code !== '23503' && !error.message.includes('FOREIGN KEY constraint failed')) throw error
+  throw tenantryError(
+    'invalid-configuration',
+    `Some of the tenant's rows cannot be erased, since a row that stays refers to them: ${messageOf(cause)}. Declare its table in tables, or delete that row, and erase the tenant again.`,
+    { cause },
+  )
 }
 
 /** The rows of the tables in the option `tables`. A store without SQL shares no database with the application. */
@@ -118,14 +80,20 @@ export const storedRows = (declared: readonly DeclaredTable[]): StoredPart => {
   if (!declared.some(({ listed }) => listed)) return {}
   return {
     async *exported({ backend: { sql }, tenantId }) {
-      if (sql !== undefined) yield* exportRows(sql, declared, tenantId)
+      if (sql === undefined) return
+      const source = sourceOf(sql, tenantId)
+      for (const portion of await portionsOf(source, declared, 'exported')) {
+        const { table, condition } = portion
+        for await (const page of pagesOf(source, portion)) {
+          const from = `${page} order by ${keyOf(table).join(', ')}`
+          const rows = await source.dialect.readRows(source.query, table, 'own', from, condition.values)
+          for (const row of rows) yield { kind: 'row', table: table.name, row }
+        }
+      }
     },
     checkErasure: async ({ sql }, tenantId) => {
-      if (sql !== undefined) await portionsOf(sql, declared, tenantId, 'erased')
+      if (sql !== undefined) await portionsOf(sourceOf(sql, tenantId), declared, 'erased')
     },
-    erase: async ({ sql, store, within }, tenantId) => {
-      if (sql !== undefined)
-        await store.transaction((open) => eraseRows(within(open).sql as SqlAccess, declared, tenantId))
-    },
+    erase: (backend, tenantId) => eraseRows(backend, declared, tenantId).catch(explain),
   }
 }

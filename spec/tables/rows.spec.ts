@@ -20,6 +20,9 @@ const counts = async (tenantry, ...tables) =>
     )[0],
   ).map(Number)
 
+const numbersTo = (last) =>
+  `with recursive numbers (n) as (select 1 union all select n + 1 from numbers where n < ${last})`
+
 describe("a tenant's rows in the application's tables", () => {
   const { connect, open } = databases()
   const stores = []
@@ -87,11 +90,10 @@ describe("a tenant's rows in the application's tables", () => {
       })
 
       it('come in pages, each row once, with or without a key', async () => {
-        const numbers = 'with recursive numbers (n) as (select 1 union all select n + 1 from numbers where n < 2002)'
         const tenantry = await setUp(
           `create table keyed (tenant text, name text, n int, primary key (name, n))${name === 'SQLite' ? ' without rowid' : ''};
            create table heap (tenant text, n int);
-           ${numbers} insert into keyed select 't' || (n % 2), 'o''\\' || (n % 7), n from numbers;
+           ${numbersTo(2002)} insert into keyed select 't' || (n % 2), 'o''\\' || (n % 7), n from numbers;
            insert into heap select tenant, n from keyed`,
           { tables: { keyed: { tenant: 'tenant' }, heap: { tenant: 'tenant' } } },
         )
@@ -128,13 +130,44 @@ describe("a tenant's rows in the application's tables", () => {
         expect(await counts(tenantry, 'folders', 'files')).to.deep.equal([1, 1])
       })
 
-      it('all stay when one cannot be erased', async () => {
+      it('are erased up to one that an undeclared table refers to, and the rest the next time', async () => {
         const tenantry = await setUp(
           `${schema}; create table pins (ticket int references tickets); insert into pins values (1)`,
           options,
         )
-        await rejects(tenantry.eraseTenant('acme'), 'store-unavailable', /foreign key/i)
-        expect(await counts(tenantry, 'tickets', 'comments', 'reactions')).to.deep.equal([2, 2, 3])
+        await rejects(tenantry.eraseTenant('acme'), 'invalid-configuration', /foreign key/i, 'Declare its table')
+        expect(await counts(tenantry, 'tickets', 'comments', 'reactions')).to.deep.equal([2, 1, 1])
+        await tenantry.transaction((tx) => tx.query('delete from pins'))
+        await tenantry.eraseTenant('acme')
+        expect(await counts(tenantry, 'tickets')).to.deep.equal([1])
+      })
+
+      // The pin fails the statement that reaches its row, so what is gone went in earlier transactions.
+      for (const [shape, up, pinned, left] of [
+        ['a plain table', undefined, 1200, 200],
+        ['a tree', 'nullif(n / 10, 0)', 1, 1],
+      ]) {
+        it(`are erased from ${shape} in batches, each of which commits`, async () => {
+          const tenantry = await setUp(
+            `create table notes (id int primary key, tenant text, up int ${up ? 'references notes' : ''});
+             create table pins (note int references notes);
+             ${numbersTo(1200)} insert into notes select n, 'acme', ${up ?? 'null'} from numbers;
+             insert into pins values (${pinned})`,
+            { tables: { notes: { tenant: 'tenant' } } },
+          )
+          await rejects(tenantry.eraseTenant('acme'), 'invalid-configuration')
+          expect(await counts(tenantry, 'notes')).to.deep.equal([left])
+        })
+      }
+
+      it('are erased from a long chain', async () => {
+        const tenantry = await setUp(
+          `create table notes (id int primary key, tenant text, up int references notes);
+           ${numbersTo(600)} insert into notes select n, 'acme', nullif(n - 1, 0) from numbers`,
+          { tables: { notes: { tenant: 'tenant' } } },
+        )
+        await tenantry.eraseTenant('acme')
+        expect(await counts(tenantry, 'notes')).to.deep.equal([0])
       })
 
       it('are refused, with the tenant kept, when a declaration does not fit', async () => {
