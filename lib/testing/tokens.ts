@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import jws from 'jws'
+import jwt from 'jsonwebtoken'
 import { show, tenantryError } from '../core/errors.js'
 import { checkTenantId, type TenantId } from '../core/ids.js'
 import { checkKeys, checkTypes } from '../core/options.js'
@@ -63,7 +63,8 @@ export const createTokenSigner = (options: TokenSignerOptions = {}): TokenSigner
       ...{ sub: userId, client_id: clientId, roles, iss: issuer, aud: audience, iat: now, exp: now + expiresInSeconds },
       ...claims,
     }
-    return jws.sign({ header: { alg: 'HS256', typ: 'JWT' }, payload, secret: key.export() })
+    // As text, because jsonwebtoken refuses to sign an object with the bad claims that a test may want.
+    return jwt.sign(JSON.stringify(payload), key, { header: { alg: 'HS256', typ: 'JWT' } })
   }
 
   return Object.freeze<TokenSigner>({

@@ -85,7 +85,7 @@ describe('the packed package, with no optional peer', () => {
 
   it('loads neither Express nor a SQL library for the main entry point', () => {
     const alone = packedProject()
-    run('rm', ['-r', 'express', 'kysely', 'jws'], join(alone, 'node_modules'))
+    run('rm', ['-r', 'express', 'kysely', 'jsonwebtoken'], join(alone, 'node_modules'))
     expect(evaluate(alone, "console.log(typeof (await import('tenantry')).memoryStore)")).to.equal('function')
   })
 

@@ -1,5 +1,5 @@
 import { type Awaitable, andThen } from '../../core/awaitable.js'
-import { checkDefinition, checkKeys, checkTypes } from '../../core/options.js'
+import { checkDefinition, checkKeys, checkTypes, isRecord } from '../../core/options.js'
 import type { Identity } from '../context/identity.js'
 import { createClaimMapper } from './claims.js'
 import { keyServerOf } from './key-server.js'
@@ -85,6 +85,7 @@ export const createIssuer = (options: JwtBearerOptions): Issuer => {
 
   const verifyWith = (token: string, algorithm: JwtAlgorithm, signedBy: SigningKey): VerifiedToken => {
     const payload = verifySignature(token, algorithm, signedBy)
+    if (!isRecord(payload)) throw invalidToken('is not a JWT')
     const expiresAt = checkLifetime(payload)
     if (!isNamedIn(payload)) throw invalidToken('comes from an issuer that is not trusted')
     if (!maySignFor(signedBy, payload)) throw invalidToken('was signed with the key of another issuer')

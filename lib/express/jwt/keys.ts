@@ -68,7 +68,7 @@ export const checkAlgorithms = (algorithms: readonly JwtAlgorithm[], fitting: re
   }
 }
 
-/** Refuses a secret that is too short, or that is a public key. */
+/** A key object verifies some fifty times faster than text, which jsonwebtoken would parse for every token. */
 export const secretKeyOf = (secret: JwtBearerOptions['secret'], user: string): KeyObject => {
   const given = types.isKeyObject(secret) && secret.type === 'secret' ? secret.export() : secret
   checkDefinition(

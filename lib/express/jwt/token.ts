@@ -1,5 +1,5 @@
-import { type KeyObject, verify } from 'node:crypto'
-import jws from 'jws'
+import { verify } from 'node:crypto'
+import jwt from 'jsonwebtoken'
 import { isRecord } from '../../core/options.js'
 import { isEdwards, type SigningKey } from './keys.js'
 import type { JwtAlgorithm, JwtPayload } from './options.js'
@@ -20,30 +20,27 @@ export const peek = (token: string, part: 'header' | 'payload'): JwtPayload => {
 const badSignature = (cause?: unknown): Error =>
   invalidToken('is malformed, or its signature or algorithm is not accepted', cause)
 
-const threeParts = /^[\w-]+\.[\w-]+\.[\w-]+$/
-
 /**
- * A decoder skips spare bits, so one signature has many spellings, and each would take a place in the cache. Only the
- * one that an encoder writes is accepted. ECDSA has a second valid signature for each, and no more.
+ * Returns the payload if `key` signed the token with `algorithm`. It checks no claim.
+ *
+ * A decoder skips stray characters and spare bits, so one signature has many spellings, and each would take a place in
+ * the cache. Only the one that an encoder writes is accepted. ECDSA has a second valid signature for each, and no more.
  */
-const isSignedBy = (token: string, algorithm: JwtAlgorithm, key: KeyObject): boolean => {
+export const verifySignature = (token: string, algorithm: JwtAlgorithm, { key }: SigningKey): unknown => {
   const lastDot = token.lastIndexOf('.')
   const encoded = token.slice(lastDot + 1)
   const signature = Buffer.from(encoded, 'base64url')
-  if (signature.toString('base64url') !== encoded) return false
-  // jws has no EdDSA. It does take a key object, though its types do not say so.
-  if (isEdwards(algorithm)) return verify(null, Buffer.from(token.slice(0, lastDot)), key, signature)
-  return jws.verify(token, algorithm, key as unknown as Buffer)
-}
+  if (signature.toString('base64url') !== encoded) throw badSignature()
 
-/** Returns the payload if `key` signed the token with `algorithm`. It checks no claim. */
-export const verifySignature = (token: string, algorithm: JwtAlgorithm, { key }: SigningKey): JwtPayload => {
-  let isGenuine: boolean
+  // jsonwebtoken has no EdDSA.
+  if (isEdwards(algorithm)) {
+    const signed = token.slice(0, lastDot)
+    if (!/^[\w-]+\.[\w-]+$/.test(signed) || !verify(null, Buffer.from(signed), key, signature)) throw badSignature()
+    return peek(token, 'payload')
+  }
   try {
-    isGenuine = threeParts.test(token) && isSignedBy(token, algorithm, key)
+    return jwt.verify(token, key, { algorithms: [algorithm], ignoreExpiration: true, ignoreNotBefore: true })
   } catch (cause) {
     throw badSignature(cause)
   }
-  if (!isGenuine) throw badSignature()
-  return peek(token, 'payload')
 }
