@@ -13,7 +13,7 @@ import { type Contextual, lift } from './tasks.js'
 
 export interface LiftedQuota {
   consume(amount?: number, options?: ConsumeOptions): Contextual<QuotaCharge>
-  release(amount?: number, options?: Pick<ConsumeOptions, 'transaction'>): Contextual<QuotaUsage>
+  release(amount?: number, options?: Omit<ConsumeOptions, 'key'>): Contextual<QuotaUsage>
   usage(): Contextual<QuotaUsage>
 }
 

@@ -20,6 +20,8 @@ export type Work<A> = (transaction: Transaction) => Awaitable<A>
 export interface OpenTransaction {
   readonly storage: Storage
   readonly reader: Reader
+  /** The transaction itself, which outlasts its savepoints. */
+  readonly outermost: Transaction
   checkOpen(): void
   write<A>(locks: Locks, step: (transaction: StorageTransaction, effects: Effects) => Promise<A>): Promise<A>
   nested<A>(work: Work<A>): Promise<A>
@@ -99,7 +101,7 @@ const perform = async <A>(storage: Storage, inner: StorageTransaction, effects: 
     )
 
   /** Runs the work of the transaction or of one savepoint, and waits for every step that it began. */
-  const level = async <B>(own: Work<B>): Promise<B> => {
+  const level = async <B>(own: Work<B>, outermost?: Transaction): Promise<B> => {
     let savepoints: Promise<unknown> = Promise.resolve()
     let ended = false
 
@@ -112,7 +114,7 @@ const perform = async <A>(storage: Storage, inner: StorageTransaction, effects: 
       checkOpen()
       const earlier = savepoints
       const turn = withinTime(storage.timeoutMs, earlier, siblingStuck)
-        .then(() => inTurn(async () => [inner.nested(() => level(next))] as const))
+        .then(() => inTurn(async () => [inner.nested(() => level(next, open.outermost))] as const))
         .then(([running]) => running)
       savepoints = Promise.allSettled([earlier, turn])
       return turn
@@ -135,15 +137,17 @@ const perform = async <A>(storage: Storage, inner: StorageTransaction, effects: 
       return turn
     }
 
+    const transaction = { query } as Transaction
     const open: OpenTransaction = {
       storage,
+      outermost: outermost ?? transaction,
       reader: createReader(inner, checkOpen),
       checkOpen,
       write: async (locks, step) => (checkOpen(), write(locks, step)),
       nested,
     }
     // Neither is enumerable, so that logging a transaction shows no connection and throws nothing.
-    const transaction = Object.defineProperties({ query } as Transaction, {
+    Object.defineProperties(transaction, {
       connection: { get: () => driver().connection() },
       [internals]: { value: open },
     })

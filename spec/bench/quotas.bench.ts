@@ -83,8 +83,9 @@ export default async ({ quick }) => {
       const figures = await interleave(contenders, { rounds })
       report(`A count on ${kind}, with ${callers} at a time on one quota`, figures)
       goal('the speed of a keyed count over a plain one', ratio(figures.plain, figures.keyed), { atLeast: 0.5 })
-      if (kind === 'PostgreSQL' && callers > 1)
-        goal('our speed over that of the peer', ratio(figures['rate-limiter-flexible'], figures.plain), { atLeast: 10 })
+      if (kind !== 'PostgreSQL') continue
+      const atLeast = callers > 1 ? 10 : 0.95
+      goal('our speed over that of the peer', ratio(figures['rate-limiter-flexible'], figures.plain), { atLeast })
     }
     await store.close()
   }

@@ -5,6 +5,7 @@ import { expect } from 'chai'
 import { createFeatureChecker, createQuota, featureResolvers, memoryStore, numberFeature } from 'tenantry'
 import { jwtBearer, problemDetails, requestContext, requireQuota } from 'tenantry/express'
 import { createTokenSigner } from 'tenantry/testing'
+import { gate } from '../store/support/waiting.js'
 import { throws } from '../support/errors.js'
 import { describeOnExpress } from '../support/express.js'
 import { bearer, expectProblem, serving } from '../support/guarded-app.js'
@@ -63,6 +64,24 @@ describeOnExpress('requireQuota', (express) => {
       limit: 3,
       used: 3,
     })
+  })
+
+  it('keeps the count of a request that fails after a repeat of its key has succeeded', async () => {
+    const [stalled, resume] = [gate(), gate()]
+    const answering = async (req, res) => {
+      if (req.get('X-Stall') === undefined) return res.sendStatus(200)
+      stalled.open()
+      await resume.opened
+      res.sendStatus(400)
+    }
+    const { get } = await behind(requireQuota(quota, { amount: 3, key: (req) => req.get('Key') }), answering)
+    const first = get({ ...headers, Key: 'a', 'X-Stall': 'yes' }).then(({ status }) => status)
+    await stalled.opened
+    await get({ ...headers, Key: 'a' }).expect(200)
+    resume.open()
+    expect(await first).to.equal(400)
+    expectProblem(await get({ ...headers, Key: 'b' }), 429, 'quota-exceeded')
+    expect(await used()).to.equal(3)
   })
 
   it('needs a signed-in caller unless told otherwise', async () => {

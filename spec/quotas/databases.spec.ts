@@ -27,7 +27,8 @@ describeOnSql('Quotas on several instances', (database) => {
     }
     expect((await exits).filter(([code]) => code === 0)).to.have.length.at.least(3)
     expect(new Set(counted).size).to.equal(counted.length)
-    expect([await used(), await database.count('tenantry_counter_keys')]).to.deep.equal([200, 200])
+    const keys = `tenantry_counter_keys where key_hash not like '%+'`
+    expect([await used(), await database.count(keys)]).to.deep.equal([200, 200])
   }).timeout(120_000)
 
   it('leave no row for a tenant that another instance removes meanwhile', async () => {

@@ -36,6 +36,15 @@ suite(`postgresStore behind PgBouncer${pgbouncer ? '' : ' (skipped: pgbouncer is
     await until(async () => !(await mayRead(reader)))
   })
 
+  it('counts exactly when it was not told of the pooler, which keeps no prepared statements', async () => {
+    const { quota } = await instance({ url }, { listen: true })
+    const tenants = namesUpTo(8).map((id) => userIn(id))
+    const count = async (context) => {
+      for (let used = 1; used <= 5; used++) expect((await quota.consume(context)).used).to.equal(used)
+    }
+    await Promise.all(tenants.map(count))
+  })
+
   it('refuses to start when the search path of the URL is dropped, and finds the tables by schema', async () => {
     const path = '?options=-csearch_path%3Dtenantry'
     await query(direct, 'create schema tenantry')

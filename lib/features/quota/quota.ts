@@ -4,24 +4,29 @@ import { show, tenantryError, type TenantryError } from '../../core/errors.js'
 import { checkId } from '../../core/ids.js'
 import { checkDefinition, checkKeys } from '../../core/options.js'
 import type { CounterKey } from '../../store/adapter.js'
+import type { Rule } from '../../store/command.js'
 import { countersOf, counting } from '../../store/counters/counters.js'
-import { hashOfKey, type Outcome, type Step } from '../../store/counters/steps.js'
+import { hashOfKey, type Outcome, type Refund, type Step } from '../../store/counters/steps.js'
 import { checkPageSize } from '../../store/pages.js'
 import { backendOf } from '../../store/store.js'
-import type { Transaction } from '../../store/transaction.js'
+import { joinTransaction, type Transaction } from '../../store/transaction.js'
 import { tenantRecordHolder, tenantRemoved, type Values } from '../../store/values.js'
-import { writeOptionNames } from '../../store/write-options.js'
+import { writeOptionNames, type WriteOptions } from '../../store/write-options.js'
 import type { Writer } from '../../store/writer.js'
 import { billingCycleIn } from '../../tenants/stored.js'
 import { checkDate } from '../../tenants/subscription.js'
 import { checkFeatureChecker } from '../checker.js'
 import { periods, startOf } from './periods.js'
 import { createNotifier } from './thresholds.js'
-import type { FullQuota, QuotaOptions, QuotaUsage } from './types.js'
+import type { FullQuota, QuotaCharge, QuotaOptions, QuotaUsage } from './types.js'
 
 /** A day, and an hour more for instances whose clocks differ. */
 const keyLifetimeMs = 25 * 60 * 60 * 1000
 const keyPruningIntervalMs = 60 * 1000
+
+const countOptionNames = ['as', 'needs', 'transaction'] as const
+
+type ChargeState = 'open' | 'committed' | 'rolled back'
 
 /** Where a tenant stands at one moment. */
 interface Position {
@@ -57,10 +62,8 @@ const exceeded = ({ counter: { name }, value, limit, time, endsAt }: Position, u
   })
 }
 
-const once = (action: () => Promise<unknown>): (() => Promise<void>) => {
-  let result: Promise<unknown> | undefined
-  return async () => void (await (result ??= action()))
-}
+/** Spending the tenant's quota takes no permission but the one that `needs` names. */
+const anyCaller: Rule = async () => undefined
 
 /**
  * Counts each tenant's use against a number feature.
@@ -85,20 +88,21 @@ export const createQuota = (options: QuotaOptions): FullQuota => {
   )
   checkDefinition(counters !== undefined, "createQuota needs counters, which this store's adapter does not have.")
   // A refund may come after the transaction that this quota is bound to.
-  const committedCounters = countersOf(backend.unbound()) ?? counters
-  const notify = options.thresholds === undefined ? undefined : createNotifier(options.thresholds)
+  const committed = backend.unbound()
+  const committedCounters = countersOf(committed) ?? counters
+  const notifier = options.thresholds === undefined ? undefined : createNotifier(options.thresholds)
   const records = backend.cachedTable('tenants', 'T')
 
   /** Goes by the cache, or in a transaction by what that has written so far. */
-  const locate = async (given: Context, scope?: Writer, consuming = false): Promise<Position> => {
+  const locate = async (given: Context, writer?: Writer, consuming = false): Promise<Position> => {
     const { tenantId } = checkContext(given)
     const ask = async (context: Context): Promise<number> => {
       if (consuming && feature.parent !== undefined) await features.ensure(context, feature.parent)
       return (await features.get(context, feature)) as number
     }
-    const value = await (scope === undefined ? ask(given) : scope.consult(given, ask))
+    const value = await (writer === undefined ? ask(given) : writer.consult(given, ask))
     let record: Values | undefined
-    if (tenantId !== null) record = await (scope?.read(tenantRecordHolder(tenantId)) ?? records.read(null, tenantId))
+    if (tenantId !== null) record = await (writer?.read(tenantRecordHolder(tenantId)) ?? records.read(null, tenantId))
     const time = now()
     const cycle = period === 'billing-month' && record !== undefined ? billingCycleIn(record) : {}
     const { name, endsAt } = periods[period](new Date(time), cycle)
@@ -107,16 +111,23 @@ export const createQuota = (options: QuotaOptions): FullQuota => {
     return { counter: { tenantId, name: feature.name, period: name }, value, limit, time, endsAt, removed }
   }
 
-  /** Runs `work` inside the application's transaction, if there is one, with the tenant locked. */
-  const within = <A>(
+  /** Runs `work` with the tenant locked, if it has a transaction or a caller to check. Otherwise it takes no lock. */
+  const within = async <A>(
     context: Context,
-    transaction: Transaction | undefined,
-    work: (scope?: Writer) => Promise<A>,
-  ): Promise<A> =>
-    transaction === undefined ? work() : backend.run(counting(checkContext(context), work), { transaction })
+    options: WriteOptions,
+    work: (writer?: Writer) => Promise<A>,
+    authority?: Rule,
+  ): Promise<A> => {
+    const checked = 'as' in options || 'needs' in options
+    if (!checked && options.transaction === undefined && backend.transaction === undefined) return work()
+    const run = <B>(apply: (writer: Writer) => Promise<B>): Promise<B> =>
+      backend.run(counting(checkContext(context), apply, authority), options)
+    // A custom adapter's counters lie outside its transactions, and may share their connections.
+    return backend.formatVersion === undefined ? run(async () => undefined).then(() => work()) : run(work)
+  }
 
-  const count = (counter: CounterKey, step: Step, scope?: Writer): Promise<Outcome> =>
-    scope === undefined ? committedCounters.count(counter, step) : counters.countIn(scope, counter, step)
+  const count = (counter: CounterKey, step: Step, writer?: Writer): Promise<Outcome> =>
+    writer === undefined ? committedCounters.count(counter, step) : counters.countIn(writer, counter, step)
 
   let keysPrunedAt = -Infinity
   /** No count waits for this. What a failure leaves behind goes the next time. */
@@ -126,59 +137,84 @@ export const createQuota = (options: QuotaOptions): FullQuota => {
     committedCounters.pruneKeys(feature.name, time).catch(() => undefined)
   }
 
+  /** The `refund` of a charge. `state` says what has become of the count, if a transaction made it. */
+  const refundOf = (
+    counter: CounterKey,
+    step: Refund,
+    state: () => ChargeState,
+    transaction: Transaction | undefined,
+  ): QuotaCharge['refund'] => {
+    let refunding: Promise<unknown> | undefined
+    // A refund in a transaction can fail or be rolled back while its charge stands. It is then still to be made.
+    const forget = (): void => void (refunding = undefined)
+
+    const inTransaction = async (writer: Writer): Promise<void> => {
+      if (state() === 'rolled back') return
+      await counters.countIn(writer, counter, step)
+      writer.afterRollback(forget)
+    }
+
+    const refund = async (): Promise<unknown> => {
+      if (state() !== 'open') return state() === 'committed' && count(counter, step)
+      return committed.run(counting(counter, inTransaction), { transaction }).catch((error: unknown) => {
+        forget()
+        throw error
+      })
+    }
+    return async () => void (await (refunding ??= refund()))
+  }
+
   const consume: FullQuota['consume'] = async (context, amount = 1, consumeOptions = {}) => {
     checkAmount(amount)
-    checkKeys(consumeOptions, ['key', 'transaction'], 'consume', 'invalid-value')
-    const { key: name, transaction = backend.transaction } = consumeOptions
+    checkKeys(consumeOptions, ['key', ...countOptionNames], 'consume', 'invalid-value')
+    const { key: name, ...writeOptions } = consumeOptions
     if (name !== undefined) {
       checkId(name, "A count's key")
       backend.requireFormat(2, 'A count with a key')
     }
-    let state: 'open' | 'committed' | 'rolled back' = 'open'
+    // A nested transaction may end before the refund, while the count is still not committed.
+    const given = consumeOptions.transaction ?? backend.transaction
+    const transaction = given === undefined ? undefined : joinTransaction(given, backend.storage).outermost
+    let state: ChargeState = 'open'
 
-    // Refusals are thrown afterwards, so that they leave a transaction usable.
-    const { position, key, result, used } = await within(context, transaction, async (scope) => {
-      const position = await locate(context, scope, true)
+    const charge = async (writer?: Writer): Promise<[Position, Outcome]> => {
+      const position = await locate(context, writer, true)
       const { counter, limit, time } = position
       if (position.removed) throw tenantRemoved(counter.tenantId as string)
       const key = name === undefined ? undefined : { hash: hashOfKey(name), amount, expiresAt: time + keyLifetimeMs }
-      const { result, used } = await count(
-        counter,
-        { kind: 'add', amount, limit: countable(limit), key, at: time },
-        scope,
-      )
-      const committed = (): void => {
+      const thresholds = notifier?.thresholdsOf(limit) ?? []
+      const step = { kind: 'add', amount, limit: countable(limit), key, at: time, thresholds } as const
+      const outcome = await count(counter, step, writer)
+      const afterCommit = (): void => {
         state = 'committed'
-        if (result !== 'done') return
-        notify?.({ context, used, limit }, amount)
-        if (key !== undefined) pruneKeysIfDue(time)
+        for (const { share } of outcome.reached ?? []) notifier?.tell({ context, share, used: outcome.used, limit })
+        if (key !== undefined && outcome.result === 'done') pruneKeysIfDue(time)
       }
-      if (scope === undefined) committed()
-      scope?.afterCommit(committed)
-      scope?.afterRollback(() => void (state = 'rolled back'))
-      return { position, key, result, used }
-    })
+      if (writer === undefined) afterCommit()
+      writer?.afterCommit(afterCommit)
+      writer?.afterRollback(() => void (state = 'rolled back'))
+      return [position, { key, ...outcome }]
+    }
+
+    // Refusals are thrown afterwards, so that they leave a transaction usable.
+    const [position, { result, used, key }] = await within(context, writeOptions, charge, anyCaller)
     if (result === 'refused') throw exceeded(position, used)
     if (result === 'conflict') {
       throw tenantryError('invalid-value', `The key ${show(name)} was counted with another amount. Use a new key.`)
     }
-
-    const refund = once(async () => {
-      if (result === 'repeated' || state === 'rolled back') return
-      const step = { kind: 'subtract', amount, key } as const
-      await within(context, state === 'open' ? transaction : undefined, (scope) => count(position.counter, step, scope))
-    })
-    return { ...usageOf(used, position.limit), ...(key && { repeated: result === 'repeated' }), refund }
+    const repeated = result === 'repeated'
+    const refund = refundOf(position.counter, { kind: 'refund', amount, key, repeated }, () => state, transaction)
+    return { ...usageOf(used, position.limit), ...(key && { repeated }), refund }
   }
 
   return Object.freeze<FullQuota>({
     consume,
     release: async (context, amount = 1, releaseOptions = {}) => {
       checkAmount(amount)
-      checkKeys(releaseOptions, ['transaction'], 'release', 'invalid-value')
-      return within(context, releaseOptions.transaction ?? backend.transaction, async (scope) => {
-        const { counter, limit } = await locate(context, scope)
-        return usageOf((await count(counter, { kind: 'subtract', amount }, scope)).used, limit)
+      checkKeys(releaseOptions, countOptionNames, 'release', 'invalid-value')
+      return within(context, releaseOptions, async (writer) => {
+        const { counter, limit } = await locate(context, writer)
+        return usageOf((await count(counter, { kind: 'release', amount }, writer)).used, limit)
       })
     },
     usage: async (context) => {
@@ -190,7 +226,9 @@ export const createQuota = (options: QuotaOptions): FullQuota => {
         throw tenantryError('invalid-value', `A quota's count must be a whole number, 0 or more, but is ${show(used)}.`)
       }
       checkKeys(writeOptions, writeOptionNames, 'set', 'invalid-value')
-      const { counter, limit } = await within(context, writeOptions.transaction, (scope) => locate(context, scope))
+      const { counter, limit } = await within(context, { transaction: writeOptions.transaction }, (writer) =>
+        locate(context, writer),
+      )
       await counters.set(counter, used, writeOptions)
       return usageOf(used, limit)
     },

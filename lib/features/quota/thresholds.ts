@@ -1,5 +1,6 @@
 import type { Context } from '../../core/context.js'
 import { checkDefinition, checkKeys } from '../../core/options.js'
+import type { Threshold } from '../../store/counters/steps.js'
 
 export interface ThresholdNotice {
   readonly context: Context
@@ -12,15 +13,28 @@ export interface ThresholdNotice {
 export interface QuotaThresholds {
   /** Shares of the limit, above 0 and up to 1. */
   readonly at: readonly number[]
-  /** Runs after the count is committed. Nothing waits for it, and its failure goes to standard error. */
+  /**
+   * Runs once for each share, limit and period, after the count is committed. Nothing waits for it, and its failure
+   * goes to standard error.
+   */
   readonly notify: (notice: ThresholdNotice) => unknown
 }
 
-type Notifier = (counted: Omit<ThresholdNotice, 'share'>, amount: number) => void
+export interface Notifier {
+  /** From the lowest up. */
+  thresholdsOf(limit: number): Threshold[]
+  tell(notice: ThresholdNotice): void
+}
 
 const isShare = (share: unknown): boolean => typeof share === 'number' && share > 0 && share <= 1
 
-/** Tells of each share that a committed count of `amount` has reached, from the lowest up. */
+/** Dividing is exact where multiplying is not: 0.07 * 100 is a little over 7. */
+const leastCountAt = (share: number, limit: number): number => {
+  let used = Math.max(1, Math.floor(share * limit) - 1)
+  while (used / limit < share) used++
+  return used
+}
+
 export const createNotifier = (thresholds: QuotaThresholds): Notifier => {
   checkKeys(thresholds, ['at', 'notify'], "A quota's thresholds")
   const { at, notify } = thresholds
@@ -39,10 +53,9 @@ export const createNotifier = (thresholds: QuotaThresholds): Notifier => {
     }
   }
 
-  return ({ context, used, limit }, amount) => {
-    for (const share of shares) {
-      // Dividing is exact where multiplying is not: 0.07 * 100 is a little over 7.
-      if ((used - amount) / limit < share && share <= used / limit) void tell({ context, share, used, limit })
-    }
+  return {
+    thresholdsOf: (limit) =>
+      limit === Infinity ? [] : shares.map((share) => ({ share, limit, used: leastCountAt(share, limit) })),
+    tell: (notice) => void tell(notice),
   }
 }

@@ -1,6 +1,5 @@
 import type { Context } from '../../core/context.js'
 import type { Store } from '../../store/store.js'
-import type { Transaction } from '../../store/transaction.js'
 import type { WriteOptions } from '../../store/write-options.js'
 import type { FeatureChecker } from '../checker.js'
 import type { FeatureDefinition } from '../definitions.js'
@@ -17,14 +16,16 @@ export interface QuotaUsage {
 export interface QuotaCharge extends QuotaUsage {
   /** For a call with a key: whether that key was counted before, so that this call counted nothing. */
   readonly repeated?: boolean
-  /** Gives the amount back, once, to the period that was charged, and frees the key. */
+  /**
+   * Gives the amount back, once, to the period that was charged, and frees the key. Calls that share a key share one
+   * count, which is given back only when all of them are refunded.
+   */
   refund(): Promise<void>
 }
 
-export interface ConsumeOptions {
+export interface ConsumeOptions extends Pick<WriteOptions, 'as' | 'needs' | 'transaction'> {
   /** For at least 24 hours, another call with this key counts nothing. */
   readonly key?: string
-  readonly transaction?: Transaction
 }
 
 export interface QuotaPeriodUse {
@@ -37,7 +38,7 @@ export interface Quota {
   /** Counts for the tenant, or rejects with `quota-exceeded` and counts nothing. */
   consume(context: Context, amount?: number, options?: ConsumeOptions): Promise<QuotaCharge>
   /** Lowers the current period's count, down to zero. */
-  release(context: Context, amount?: number, options?: Pick<ConsumeOptions, 'transaction'>): Promise<QuotaUsage>
+  release(context: Context, amount?: number, options?: Omit<ConsumeOptions, 'key'>): Promise<QuotaUsage>
   usage(context: Context): Promise<QuotaUsage>
   readonly limit: FeatureDefinition
   readonly period: QuotaPeriod

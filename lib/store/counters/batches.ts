@@ -22,15 +22,19 @@ type Run<Item, Result> = (calls: readonly Call<Item, Result>[]) => Promise<void>
 /**
  * Gathers the calls for each key that wait together, and runs one batch for a key at a time. So a key takes one
  * connection, however many calls it has. Calls for one key must give the same `run`.
+ *
+ * Calls gather by themselves while a run waits for a server. A run that `blocks` the event loop gives them no such
+ * chance, so even the first call then waits a turn for company.
  */
-export const createBatches = <Item, Result>(): ((
-  key: string,
-  item: Item,
-  run: Run<Item, Result>,
-) => Promise<Result>) => {
+export const createBatches = <Item, Result>({
+  blocks,
+}: {
+  readonly blocks: boolean
+}): ((key: string, item: Item, run: Run<Item, Result>) => Promise<Result>) => {
   const queues = new Map<string, Waiting<Item, Result>[]>()
 
   const drain = async (key: string, queue: Waiting<Item, Result>[], run: Run<Item, Result>): Promise<void> => {
+    if (blocks) await nextTurn()
     while (queue.length > 0) {
       const batch = queue.splice(0, batchSize)
       try {
@@ -41,7 +45,7 @@ export const createBatches = <Item, Result>(): ((
         for (const { reject } of failed) reject(error)
       }
       // Those who were just answered may call again, and then join the next batch.
-      await nextTurn()
+      if (batch.length + queue.length > 1) await nextTurn()
     }
     queues.delete(key)
   }
@@ -53,6 +57,6 @@ export const createBatches = <Item, Result>(): ((
       if (waiting !== undefined) return void waiting.push(call)
       const queue = [call]
       queues.set(key, queue)
-      void nextTurn().then(() => drain(key, queue, run))
+      void drain(key, queue, run)
     })
 }

@@ -10,7 +10,7 @@ import type { Writer } from '../writer.js'
 import { type Call, createBatches } from './batches.js'
 import { memoryCounterTables } from './memory.js'
 import { sqlCounterTables } from './sql.js'
-import { applySteps, hashesOf, type Outcome, type Step } from './steps.js'
+import { applySteps, hashesOf, type Outcome, type Step, thresholdsCrossed } from './steps.js'
 import type { CounterTables, NamedCount, OldPeriods, PeriodCount } from './tables.js'
 
 /** A store's counters, as quotas use them. */
@@ -19,7 +19,7 @@ export interface Counters extends Pick<CounterTables, 'countsOf'> {
   /** Runs a step by itself. It is durable once this resolves. */
   count(counter: CounterKey, step: Step): Promise<Outcome>
   /** Runs a step as part of a transaction that holds the tenant's lock. */
-  countIn(scope: Writer, counter: CounterKey, step: Step): Promise<Outcome>
+  countIn(writer: Writer, counter: CounterKey, step: Step): Promise<Outcome>
   /** Replaces a count, with an entry in the audit log of a built-in store. */
   set(counter: CounterKey, used: number, options?: WriteOptions): Promise<void>
   history(counter: CounterKey, limit: number): Promise<readonly PeriodCount[]>
@@ -28,33 +28,33 @@ export interface Counters extends Pick<CounterTables, 'countsOf'> {
 }
 
 /** Changing a count at will is the host's business, as changing a limit is. */
-export const counting = <A>({ tenantId }: Pick<CounterKey, 'tenantId'>, apply: Command<A>['apply']): Command<A> => ({
-  tenantId,
-  authority: needing('tenantry:features'),
-  apply,
-})
+export const counting = <A>(
+  { tenantId }: Pick<CounterKey, 'tenantId'>,
+  apply: Command<A>['apply'],
+  authority = needing('tenantry:features'),
+): Command<A> => ({ tenantId, authority, apply })
 
 type Guard = <A>(call: () => Awaitable<A>) => Promise<A>
 
 const builtInCounters = (backend: StoreBackend, tables: CounterTables, guarded: Guard): Counters => {
   const runIn = async (
-    scope: Writer,
+    writer: Writer,
     counter: CounterKey,
     steps: readonly Step[],
   ): Promise<{ before: number; outcomes: Outcome[] }> => {
     for (;;) {
-      const state = await tables.load(scope, counter, hashesOf(steps), true)
-      const { outcomes, changes } = applySteps(state, steps)
+      const state = await tables.load(writer, counter, hashesOf(steps, counter.period), true)
+      const { outcomes, changes } = applySteps(state, steps, counter.period)
       const result = { before: state.used ?? 0, outcomes }
       if (changes === undefined) return result
       // A removal holds the tenant's lock too, so it either sees the new row or is seen here.
-      if (state.used === undefined && counter.tenantId !== null) await scope.requireLive(counter.tenantId)
-      if (await tables.save(scope, counter, state, changes)) return result
+      if (state.used === undefined && counter.tenantId !== null) await writer.requireLive(counter.tenantId)
+      if (await tables.save(writer, counter, state, changes)) return result
     }
   }
 
-  const countIn: Counters['countIn'] = async (scope, counter, step) =>
-    (await runIn(scope, counter, [step])).outcomes[0] as Outcome
+  const countIn: Counters['countIn'] = async (writer, counter, step) =>
+    (await runIn(writer, counter, [step])).outcomes[0] as Outcome
 
   /** Takes the cheapest way that will do: one statement, then a read if nothing is left to change, then a transaction. */
   const runBatch = async (run: Run, counter: CounterKey, calls: readonly Call<Step, Outcome>[]): Promise<void> => {
@@ -69,32 +69,34 @@ const builtInCounters = (backend: StoreBackend, tables: CounterTables, guarded: 
       for (const { item, resolve } of calls) if (counted.has(item)) resolve(counted.get(item) as Outcome)
       open = calls.filter(({ item }) => !counted.has(item))
       if (open.length === 0) return
-      const state = await callAdapter('count', () => tables.load(backend, counter, hashesOf(steps()), false))
-      const { outcomes, changes } = applySteps(state, steps())
+      const state = await callAdapter('count', () =>
+        tables.load(backend, counter, hashesOf(steps(), counter.period), false),
+      )
+      const { outcomes, changes } = applySteps(state, steps(), counter.period)
       if (changes === undefined) return answer(outcomes)
     }
-    answer((await run(counting(counter, (scope) => runIn(scope, counter, steps())))).outcomes)
+    answer((await run(counting(counter, (writer) => runIn(writer, counter, steps())))).outcomes)
   }
 
-  const inBatch = createBatches<Step, Outcome>()
+  const inBatch = createBatches<Step, Outcome>({ blocks: tables.countAtOnce === undefined })
   const inMemory = backend.memory !== undefined
 
   return {
     read: async (counter) => (await guarded(() => tables.load(backend, counter, [], false))).used ?? 0,
     count: (counter, step) => {
       // Memory has no round trips to save, and must keep working under a test's fake timers.
-      if (inMemory) return backend.run(counting(counter, (scope) => countIn(scope, counter, step)))
+      if (inMemory) return backend.run(counting(counter, (writer) => countIn(writer, counter, step)))
       const key = JSON.stringify([counter.tenantId, counter.name, counter.period])
       return backend.beforeClosing((run) => inBatch(key, step, (calls) => runBatch(run, counter, calls)))
     },
     countIn,
     set: (counter, used, options) => {
       const { tenantId, name, period } = counter
-      const work = async (scope: Writer): Promise<void> => {
-        if (tenantId !== null) await scope.requireLive(tenantId)
-        const { before } = await runIn(scope, counter, [{ kind: 'set', amount: used }])
+      const work = async (writer: Writer): Promise<void> => {
+        if (tenantId !== null) await writer.requireLive(tenantId)
+        const { before } = await runIn(writer, counter, [{ kind: 'set', amount: used }])
         const holder = { area: 'features', tenantId, provider: 'Q', key: period } as const
-        if (before !== used) await scope.audit([{ holder, name, oldValue: before, newValue: used }])
+        if (before !== used) await writer.audit([{ holder, name, oldValue: before, newValue: used }])
       }
       return backend.run(counting(counter, work), options)
     },
@@ -119,13 +121,14 @@ const adapterCounters = (backend: StoreBackend, counters: StoreCounters, guarded
       const used = await guarded(() =>
         step.kind === 'add' ? counters.add(counter, step.amount, step.limit) : counters.subtract(counter, step.amount),
       )
-      return typeof used === 'number' ? { result: 'done', used } : { result: 'refused', used: await read(counter) }
+      if (typeof used !== 'number') return { result: 'refused', used: await read(counter) }
+      return { result: 'done', used, reached: step.kind === 'add' ? thresholdsCrossed(step, used) : [] }
     },
     countIn: lacks('A count in a transaction'),
     set: async (counter, used, options) => {
       const { tenantId } = counter
       // The transaction checks the caller and the tenant. The counters lie outside it, and may share its connections.
-      const check = (scope: Writer): Awaitable<void> => (tenantId === null ? undefined : scope.requireLive(tenantId))
+      const check = (writer: Writer): Awaitable<void> => (tenantId === null ? undefined : writer.requireLive(tenantId))
       await backend.run(counting(counter, check), options)
       // Adding the difference keeps the counts that arrive meanwhile.
       const difference = used - (await read(counter))
@@ -145,7 +148,7 @@ const createCounters = (backend: StoreBackend): Counters | undefined => {
     return callAdapter('count', call)
   }
   const { sql, memory } = backend
-  if (sql !== undefined) return builtInCounters(backend, sqlCounterTables(backend), guarded)
+  if (sql !== undefined) return builtInCounters(backend, sqlCounterTables(backend, sql), guarded)
   if (memory !== undefined) return builtInCounters(backend, memoryCounterTables(backend), guarded)
   return backend.storage.counters && adapterCounters(backend, backend.storage.counters, guarded)
 }

@@ -4,12 +4,14 @@ import type { MemoryTables } from '../memory-tables.js'
 import type { Reader } from '../reader.js'
 import type { StoreBackend } from '../store.js'
 import type { Writer } from '../writer.js'
-import type { CountKey } from './steps.js'
+import type { CounterState, CountKey } from './steps.js'
 import type { CounterTables } from './tables.js'
 
 // Both tables are keyed by a feature's name and one more text: the period, or the hash of an idempotency key.
 const [counts, countKeys] = ['counters', 'counterKeys']
 const rowKey = (name: string, text: string): string => JSON.stringify([name, text])
+
+type Count = Pick<CounterState, 'warned'> & { readonly used: number }
 
 const tablesIn = (view: Reader): MemoryTables => view.memory as MemoryTables
 
@@ -44,32 +46,32 @@ export const memoryCounterTables = (backend: StoreBackend): CounterTables => {
       const tables = tablesIn(view)
       const stored = hashes.flatMap((hash) => tables.get<CountKey>(countKeys, tenantId, rowKey(name, hash)) ?? [])
       return {
-        used: tables.get<number>(counts, tenantId, rowKey(name, period)),
+        ...(tables.get<Count>(counts, tenantId, rowKey(name, period)) ?? { used: undefined, warned: [] }),
         keys: new Map(stored.map((key) => [key.hash, key])),
       }
     },
-    save: (view, { tenantId, name, period }, _loaded, { used, freed, added }) => {
+    save: (view, { tenantId, name, period }, _loaded, { row, freed, added }) => {
       const tables = tablesIn(view)
-      if (used !== undefined) tables.set(counts, tenantId, rowKey(name, period), used)
+      if (row !== undefined) tables.set(counts, tenantId, rowKey(name, period), row)
       for (const hash of freed) tables.set(countKeys, tenantId, rowKey(name, hash), undefined)
       for (const key of added) tables.set(countKeys, tenantId, rowKey(name, key.hash), key)
       return true
     },
     history: (counter, limit) =>
-      rowsOf<number>(backend, counts, counter.tenantId, counter.name)
+      rowsOf<Count>(backend, counts, counter.tenantId, counter.name)
         .filter(([period]) => period.length === counter.period.length)
-        .map(([period, used]) => ({ period, used }))
+        .map(([period, { used }]) => ({ period, used }))
         .sort((left, right) => (left.period < right.period ? 1 : -1))
         .slice(0, limit),
     countsOf: (tenantId) =>
       tablesIn(backend)
-        .entries<number>(counts, tenantId)
-        .map(([key, used]) => {
+        .entries<Count>(counts, tenantId)
+        .map(([key, { used }]) => {
           const [name, period] = JSON.parse(key) as [string, string]
           return { name, period, used }
         }),
     prunePeriods: ({ name, before, onlySuperseded }) =>
-      prune<number>(counts, name, (rows) => {
+      prune<Count>(counts, name, (rows) => {
         const begun = rows.filter(([period]) => period.length === before.length && period <= before)
         const kept = onlySuperseded ? begun.reduce((last, [period]) => (period > last ? period : last), '') : before
         return begun.filter(([period]) => period !== kept)

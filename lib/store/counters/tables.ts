@@ -22,14 +22,16 @@ export interface OldPeriods {
   readonly onlySuperseded: boolean
 }
 
+/** Runs as many of the steps as one statement can, with no transaction, and gives their outcomes. */
+export type CountAtOnce = (counter: CounterKey, steps: readonly Step[]) => Promise<ReadonlyMap<Step, Outcome>>
+
 /** The counters and keys of a built-in store. */
 export interface CounterTables {
   /** With `lock`, inside a transaction, nobody else changes an existing counter until the commit. */
   load(view: Reader, counter: CounterKey, hashes: readonly string[], lock: boolean): Awaitable<CounterState>
   /** Gives `false`, and stores nothing, when another writer has made the counter since it was loaded. */
   save(view: Reader, counter: CounterKey, loaded: CounterState, changes: CounterChanges): Awaitable<boolean>
-  /** Runs as many of the steps as one statement can, with no transaction, and gives their outcomes. */
-  countAtOnce?(counter: CounterKey, steps: readonly Step[]): Promise<ReadonlyMap<Step, Outcome>>
+  readonly countAtOnce?: CountAtOnce
   /** The tenant's periods of the same kind as the counter's, newest first. */
   history(counter: CounterKey, limit: number): Awaitable<readonly PeriodCount[]>
   /** All of a tenant's counters. */

@@ -1,6 +1,7 @@
 import type { Compilable, CompiledQuery, Kysely, RawBuilder } from 'kysely'
 import type { Awaitable } from '../../core/awaitable.js'
 import type { TenantId } from '../../core/ids.js'
+import type { CountAtOnce } from '../counters/tables.js'
 import type { DriverAccess } from '../storage.js'
 import type { Tables } from './tables.js'
 
@@ -102,6 +103,10 @@ export interface Dialect {
   jsonItems(parameter: string): string
   /** As text, the rest of a condition that a column is among the few results of a query, each found by an index. */
   among(query: string): string
+  /** Whether writers run side by side, so that one must lock the rows that it relies on. */
+  readonly locksRows: boolean
+  /** Where one statement can both check and change a counter. */
+  readonly countingAtOnce?: (sql: SqlAccess) => CountAtOnce
 }
 
 /** What a write announces in place of its origin when it has events to deliver. */

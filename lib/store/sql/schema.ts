@@ -118,7 +118,7 @@ const migrations: readonly ((types: Types) => readonly string[])[] = [
 )${keyed}`,
     'create index tenantry_shares_subject on tenantry_shares (tenant, kind, subject, type, relation, record, until)',
   ],
-  // Again only tables and indexes are added.
+  // Again only tables, indexes and a column that may be null are added.
   ({ id, serial, number, keyed, bytewise }) => [
     `create index tenantry_audit_record on tenantry_audit (holder, id) where area = 'tenants'`,
     `create index tenantry_audit_actor on tenantry_audit (substr(actor, 1, 80)${bytewise}) where actor is not null`,
@@ -156,6 +156,7 @@ const migrations: readonly ((types: Types) => readonly string[])[] = [
 )${keyed}`,
     'create index tenantry_deliveries_order on tenantry_deliveries (consumer, tenant, turn, event)',
     'create unique index tenantry_deliveries_begun on tenantry_deliveries (tenant, consumer) where turn = 0',
+    'alter table tenantry_counters add column warned text',
   ],
 ]
 

@@ -18,6 +18,9 @@ export interface PostgresSource {
 
 const SERIALIZATION_FAILURE = '40001'
 
+/** A prepared statement is missing, or is there already. Either way, nothing has run. */
+const POOLER_SYMPTOMS = ['26000', '42P05']
+
 export const postgresDatabase = (source: PostgresSource): Database => {
   const { timeoutMs } = source
   const schema = checkSchema(source.schema)
@@ -43,13 +46,21 @@ export const postgresDatabase = (source: PostgresSource): Database => {
     }
   }
 
+  // A transaction pooler may not keep prepared statements, and `listen: false` is the advice for one.
+  let prepares = source.listen
+
   // It is not sent again when the connection is lost, since it may have been committed.
   const change: Run = async (query, tenantId) => {
     if (refusesRaces) return inTransaction(query, tenantId)
+    const name = prepares && 'name' in query ? String(query.name) : undefined
     try {
       const { session, release } = await connections.take({ lane: { work: 'write', tenantId }, open: async () => {} })
-      return await session.run(query).finally(release)
+      return await session.run(query, name).finally(release)
     } catch (cause) {
+      if (name !== undefined && POOLER_SYMPTOMS.includes(codeOf(cause))) {
+        prepares = false
+        return change(query, tenantId)
+      }
       if (codeOf(cause) === TIMED_OUT && connections.openTransactions() > 0) {
         throw new Error(`${(cause as Error).message} ${forgottenTransaction}`, { cause })
       }

@@ -1,6 +1,7 @@
 import { PostgresAdapter, PostgresIntrospector, PostgresQueryCompiler, sql } from 'kysely'
 import { type Dialect, eventsOrigin, rawQuery } from '../database.js'
 import { createBuilder } from '../tables.js'
+import { countingAtOnce } from './counts.js'
 
 export const channel = 'tenantry_changes'
 
@@ -34,4 +35,6 @@ export const postgresDialect: Dialect = {
   announceEvents: `pg_notify('${channel}', '${eventsOrigin}')`,
   jsonItems: (list) => `select * from json_array_elements(${list}::json) with ordinality as items(item, position)`,
   among: (query) => `= any(array(${query}))`,
+  locksRows: true,
+  countingAtOnce,
 }

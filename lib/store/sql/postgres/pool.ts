@@ -2,7 +2,7 @@ import type pg from 'pg'
 import { andThen } from '../../../core/awaitable.js'
 import { isTenantryError } from '../../../core/errors.js'
 import { checkDefinition, isRecord } from '../../../core/options.js'
-import { rawQuery, type Run } from '../database.js'
+import { rawQuery } from '../database.js'
 import { serverIdentity } from './dialect.js'
 import { createScheduler, type Lane, type Place } from './scheduler.js'
 import { codeOf, createSession, hangUp, isRefusal, loadDriver, type Session, TIMED_OUT, within } from './session.js'
@@ -45,7 +45,7 @@ const checkPool = (pool: unknown): pg.Pool => {
   return pool as unknown as pg.Pool
 }
 
-export const identifyServer = async (run: Run): Promise<string | undefined> =>
+export const identifyServer = async (run: Session['run']): Promise<string | undefined> =>
   (await run(rawQuery<{ server: string }>(`select ${serverIdentity} as server`)))[0]?.server
 
 const isLostConnection = (error: unknown): boolean =>
@@ -115,8 +115,10 @@ export const openConnections = (source: { url?: unknown; pool?: unknown }, timeo
   /** A pool keeps a request that nobody waits for any more, so its place is given up only when the pool has answered. */
   const acquire = async (lane: Lane, remaining: () => number): Promise<[pg.PoolClient, Place]> => {
     const place = scheduler.enter(lane)
-    const request = place.admitted.then(() => pool.connect())
+    const isAtHand = place.isAdmitted() && pool.idleCount > pool.waitingCount
+    const request = isAtHand ? pool.connect() : place.admitted.then(() => pool.connect())
     request.catch(place.leave)
+    if (isAtHand) return [await request, place]
     const client = await within(remaining(), request, () => {
       if (!place.withdraw()) void request.then((late) => late.release()).then(place.leave, ignore)
       return noConnection()

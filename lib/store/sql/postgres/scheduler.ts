@@ -8,6 +8,7 @@ export interface Lane {
 
 export interface Place {
   readonly admitted: Promise<void>
+  isAdmitted(): boolean
   /** Leaves the queue. It is false, and does nothing, once the place was admitted. */
   withdraw(): boolean
   /** Counts an admitted place for another lane from now on. */
@@ -82,6 +83,7 @@ export const createScheduler = (size: number): Scheduler => {
       let current = lane
       return {
         admitted,
+        isAdmitted: () => !waiting.has(admit),
         withdraw: () => {
           if (!waiting.delete(admit)) return false
           if (waiting.size === 0) queues.delete(key)

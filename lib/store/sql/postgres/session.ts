@@ -1,10 +1,12 @@
 import { connect } from 'node:net'
+import type { Compilable } from 'kysely'
 import type pg from 'pg'
 import type { Awaitable } from '../../../core/awaitable.js'
 import { isRecord } from '../../../core/options.js'
 import pgPeer from '../../../core/peers/pg.cjs'
 import { loadPeer } from '../../../core/peers/load.js'
-import type { Run } from '../database.js'
+import { rawQuery } from '../database.js'
+import { hashOf } from '../ids.js'
 
 export const loadDriver = (): typeof pg => loadPeer<typeof pg>(pgPeer, 'postgresStore')
 
@@ -76,6 +78,14 @@ const queryAsText = (client: pg.Client & { binary?: boolean }, query: pg.QueryCo
   }
 }
 
+export type Prepared = <Row>(values: readonly unknown[]) => Compilable<Row> & { readonly name: string }
+
+/** A statement that is worth preparing. Its name stands for its text, so no pooler can mix two of them up. */
+export const prepared = (text: string): Prepared => {
+  const name = `tenantry ${hashOf(text)}`
+  return <Row>(values: readonly unknown[]) => ({ compile: rawQuery<Row>(text, values).compile, name })
+}
+
 export const codeOf = (error: unknown): string => String((error as { code?: unknown } | undefined)?.code)
 
 /** Whether the server refused a statement and goes on listening. `severity` is translated, so the code decides. */
@@ -91,7 +101,8 @@ const cancelMs = 2000
 /** One use of a connection, for one statement at a time. */
 export interface Session {
   readonly client: pg.Client
-  readonly run: Run
+  /** With a name, the statement is prepared once for the connection. */
+  readonly run: <Row>(query: Compilable<Row>, name?: string) => Promise<Row[]>
   /** Sends statements that have no parameters, in one round trip. */
   execute(statements: string): Promise<void>
   /** Sends a statement of the application's, whose rows are parsed as it has set the driver up. */
@@ -137,9 +148,9 @@ export const createSession = (client: pg.Client, timeoutMs: number, budget = ():
 
   return {
     client,
-    run: async (query) => {
+    run: async (query, name) => {
       const { sql, parameters } = query.compile()
-      return (await ask(() => queryAsText(client, { text: sql, values: [...parameters] }))).rows
+      return (await ask(() => queryAsText(client, { name, text: sql, values: [...parameters] }))).rows
     },
     execute: async (text) => void (await ask(() => queryAsText(client, { text }))),
     // Several statements in one text give several results.

@@ -31,4 +31,5 @@ export const sqliteDialect: Dialect = {
   announceEvents: 'null',
   jsonItems: (list) => `select value as item, key as position from json_each(${list})`,
   among: (query) => `in (${query})`,
+  locksRows: false,
 }
