@@ -15,6 +15,7 @@ const layers = [
   ['records'],
   ['rows'],
   ['members'],
+  ['events'],
   ['setup'],
   ['tables'],
   ['modules'],

@@ -38,6 +38,9 @@ export type { TenantEntry } from './store/stored-part.js'
 export type { Transaction } from './store/transaction.js'
 export type { WriteOptions } from './store/write-options.js'
 
+export type { Consumer, ConsumerOptions, ConsumerState, EventQuery, Events } from './events/events.js'
+export type { EventOf, RecordedEvent } from './events/types.js'
+
 export { createEditionDirectory, type Edition, type EditionDirectory } from './tenants/editions.js'
 export type { TenantLookup } from './tenants/lookup.js'
 export {

@@ -4,7 +4,7 @@ import { checkDefinition, isRecord } from './options.js'
 import type { Named, Pipeline } from './pipeline.js'
 import { didYouMean } from './suggest.js'
 
-type Kind = 'permission' | 'setting' | 'feature'
+type Kind = 'permission' | 'setting' | 'feature' | 'event type'
 
 interface Provided extends Named {
   /** The resolvers that may run for this definition. Empty means all. */

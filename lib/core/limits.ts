@@ -6,6 +6,7 @@ export const limits = Object.freeze({
   tokenBytes: 32 * 1024,
   valueBytes: 1024 * 1024,
   valueDepth: 64,
+  eventBytes: 64 * 1024,
   configurationFileBytes: 16 * 1024 * 1024,
   bodyBytes: 4 * 1024 * 1024,
   /** Arrays and objects in one body. The largest value, made of nothing else, still fits. */

@@ -22,7 +22,9 @@ const user = 'managementRouter'
 type Extended<Part, Full extends Part> = Part & Partial<Omit<Full, keyof Part>>
 
 export interface Parts
-  extends Pick<ManagementOptions, 'editions' | 'records' | 'recordManager'>, Partial<Pick<Tenantry, 'eraseTenant'>> {
+  extends
+    Pick<ManagementOptions, 'editions' | 'records' | 'recordManager'>,
+    Partial<Pick<Tenantry, 'eraseTenant' | 'events'>> {
   readonly permissions: PermissionChecker
   /** That of the grants and the memberships. Handlers only read it. */
   readonly store: Omit<StoreBackend, 'run'>

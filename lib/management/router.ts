@@ -3,12 +3,13 @@ import type { Contract } from '../contracts/contract.js'
 import type { Endpoint } from '../contracts/endpoint.js'
 import { isTenantryError } from '../core/errors.js'
 import { checkDefinition } from '../core/options.js'
+import { ownTypes } from '../events/types.js'
 import { signedInOf } from '../express/context/signed-in.js'
 import { type ContractHandlers, type ContractRequest, contractRouter } from '../express/contracts/router.js'
 import { responder } from '../express/middleware.js'
 import { managementContract } from './contract/index.js'
 import { checkExpectedCaller } from './expected-caller.js'
-import { auditHandlers } from './handlers/audit.js'
+import { auditHandlers, eventHandlers } from './handlers/audit.js'
 import { editionHandlers, tenantHandlers } from './handlers/directories.js'
 import { featureHandlers } from './handlers/features.js'
 import { grantHandlers } from './handlers/grants.js'
@@ -39,6 +40,7 @@ const handlersOf = (parts: Parts): Partial<Handlers<typeof managementContract.en
     ...(tenants && tenantHandlers(tenants, parts)),
     ...(editions && editionHandlers(editions)),
     ...(store.auditLog && auditHandlers(parts)),
+    ...(store.policy.recorder && eventHandlers(parts.events?.types ?? ownTypes, parts)),
   }
   return { ...mounted, ...overviewHandlers(mounted, parts) }
 }
@@ -59,8 +61,13 @@ export const managementRouter = (source: ManagementSource): RequestHandler => {
     request.res.setHeader('Cache-Control', 'no-store')
     checkExpectedCaller(request.req, request.context)
     const named = (request.query as { tenantId?: string } | undefined)?.tenantId
-    // A removed tenant's audit log outlives it.
-    const tenantId = await targetOf(parts, request.context, named, name === 'listAudit')
+    // A removed tenant's logs outlive it.
+    const tenantId = await targetOf(
+      parts,
+      request.context,
+      named,
+      ['listAudit', 'listEvents', 'listEventTypes'].includes(name),
+    )
     const handler = handlers[name]
     if (handler === undefined) throw notManaged()
     return handler({ ...request, tenantId, write: writeOptionsOf(parts, endpoint, request) })

@@ -92,6 +92,7 @@ export const createRole = (rules: MemberRules, role: TenantRole): Command =>
     async (writer) => {
       if (await roleExists(rules, writer, role))
         throw fieldError('role', `The role ${show(role.role)} exists already. Choose another name.`)
+      writer.record({ type: 'role.created', tenantId: role.tenantId, data: { role: role.role } })
       return [creation(role)]
     },
   )
@@ -108,6 +109,7 @@ export const removeRole = (rules: MemberRules, role: TenantRole): Command =>
     }
     for (const part of rules.parts) await part.roleEnded?.(writer, role)
     for (const userId of leavers) for (const part of rules.parts) await part.memberLeft?.(writer, { tenantId, userId })
+    writer.record({ type: 'role.removed', tenantId, data: { role: role.role }, ifChanged: true })
   })
 
 export const renameRole = (rules: MemberRules, role: TenantRole, name: string): Command =>
@@ -126,4 +128,5 @@ export const renameRole = (rules: MemberRules, role: TenantRole, name: string): 
       )
     }
     for (const part of rules.parts) await part.roleEnded?.(writer, role, name)
+    writer.record({ type: 'role.renamed', tenantId: role.tenantId, data: { role: name, from: role.role } })
   })

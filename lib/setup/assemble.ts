@@ -1,4 +1,5 @@
 import type { MeteredBlobStore } from '../blobs/store.js'
+import { createRecorder } from '../events/stored.js'
 import { withAuthority } from '../permissions/authority/index.js'
 import { checkNamedScopes } from '../permissions/scope-names.js'
 import { createRecordChecker, type FullRecordChecker } from '../records/index.js'
@@ -21,8 +22,10 @@ interface Made extends Omit<Checkers, 'records'> {
 export const assemble = ({ store: given, blobs: blobsOn, ...checkers }: Made, options: PartOptions): Tenantry => {
   const { permissions, features } = checkers
   const { strict, veto, records: types = [], now } = options
+  const plain = backendOf(given, 'createTenantry')
+  const recorder = options.events === undefined ? undefined : createRecorder(plain)
   const backend = withAuthority(
-    backendOf(given, 'createTenantry').withPolicy({ strict, veto, authority: undefined }),
+    plain.withPolicy({ strict, veto, recorder, authority: undefined }),
     permissions,
     'createTenantry',
   )

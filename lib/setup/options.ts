@@ -3,6 +3,7 @@ import type { BlobStoreOptions } from '../blobs/store.js'
 import type { Configuration } from '../configuration/configuration.js'
 import { show } from '../core/errors.js'
 import { checkDefinition, checkKeys, checkTypes } from '../core/options.js'
+import type { EventSchemas } from '../events/types.js'
 import type { FeatureDefinition } from '../features/definitions.js'
 import type { AddOnDefinition, EditionDefinition } from '../features/plans.js'
 import type { QuotaOptions } from '../features/quota/index.js'
@@ -34,6 +35,7 @@ export interface TenantryOptions<
   Role extends string = string,
   Quota extends string = string,
   Type extends RecordType = RecordType,
+  Schemas extends EventSchemas = EventSchemas,
 > extends Pick<PermissionCheckerOptions, 'strategy' | 'veto' | 'onDecision'> {
   readonly store: Store
   /** Turns on the rules that keep members and roles safe, and that an older program may not expect. Recommended. */
@@ -68,6 +70,8 @@ export interface TenantryOptions<
   readonly records?: readonly Type[]
   /** The application's own tables, by name, and whose rows each holds. */
   readonly tables?: Readonly<Record<string, TableDeclaration>>
+  /** Turns events on, and gives the schema of each of the application's own types. It may be `{}`. */
+  readonly events?: Schemas
   /** Combinators, such as `addBefore('R', resolver)`, that change the standard pipelines. */
   readonly resolvers?: {
     readonly permissions?: readonly PipelineChange<PermissionValueResolver>[]
@@ -98,6 +102,7 @@ const optionNames: readonly (keyof TenantryOptions)[] = [
   'members',
   'records',
   'tables',
+  'events',
   'resolvers',
   'now',
 ]

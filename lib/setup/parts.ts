@@ -3,6 +3,7 @@ import { type Context, contextWithRoles, createContext } from '../core/context.j
 import { show, tenantryError } from '../core/errors.js'
 import { checkTenantId } from '../core/ids.js'
 import { checkKeys } from '../core/options.js'
+import { createEvents } from '../events/events.js'
 import type { FeatureChecker } from '../features/checker.js'
 import { createFeatureManager } from '../features/manager.js'
 import { createQuota } from '../features/quota/index.js'
@@ -88,6 +89,7 @@ export const addParts = <Target extends object>(
     featureManager: () => createFeatureManager({ features: parts.features, store }),
     recordManager: () => createRecordManager({ records: checkers.records, store }),
     audit: () => auditOnUse(store),
+    events: () => createEvents(backendOf(store, 'createTenantry'), options.events),
     contextFor: () => (caller) => contextFor(parts, options.strict, caller),
     transaction:
       () =>

@@ -2,9 +2,10 @@
 import type { BlobStore } from '../blobs/store.js'
 import { createContext } from '../core/context.js'
 import { checkDefinition } from '../core/options.js'
+import { storedEvents } from '../events/stored.js'
 import { storedParts } from '../members/stored-parts.js'
 import { engineOf } from '../records/engine.js'
-import { auditPage } from '../store/audit.js'
+import { auditPages } from '../store/audit.js'
 import { callAdapter } from '../store/calls.js'
 import { countsOf } from '../store/counters/counters.js'
 import { exportPageSize, type StoredPart } from '../store/stored-part.js'
@@ -31,15 +32,12 @@ const storedCounts = ({ quotas }: Parts): StoredPart => ({
 
 const storedAudit: StoredPart = {
   async *exported({ backend, tenantId, isSecret }) {
-    let before: number | undefined
-    for (let more = backend.auditLog !== undefined; more;) {
-      const page = await auditPage(backend, { tenantId, before, limit: exportPageSize })
-      for (const { oldValue, newValue, ...entry } of page.entries) {
+    if (backend.auditLog === undefined) return
+    for await (const page of auditPages(backend, { tenantId, limit: exportPageSize })) {
+      for (const { oldValue, newValue, ...entry } of page) {
         const hidden = entry.holder.area === 'settings' && [oldValue, newValue].some((one) => isSecret(entry.name, one))
         yield { kind: 'audit', ...entry, ...(hidden ? { secret: true } : { oldValue, newValue }) }
-        before = entry.id
       }
-      more = page.more
     }
   },
   checkErasure: async ({ storage, auditLog }) =>
@@ -56,5 +54,6 @@ export const storedPartsOf = (parts: Parts, blobs: BlobStore): readonly StoredPa
   ...storedParts(engineOf(parts.records, 'createTenantry')),
   storedCounts(parts),
   storedAudit,
+  storedEvents,
   storedFiles(parts, blobs),
 ]

@@ -1,6 +1,7 @@
 import { blobResolvers } from '../blobs/resolvers.js'
 import { createBlobStore } from '../blobs/store.js'
 import { addAfter } from '../core/pipeline.js'
+import type { EventData, EventSchemas } from '../events/types.js'
 import { createFeatureChecker, type ToggleNames } from '../features/checker.js'
 import type { FeatureDefinition } from '../features/definitions.js'
 import { featureResolvers } from '../features/resolvers.js'
@@ -66,8 +67,16 @@ export const createTenantry = <
   Role extends string = string,
   Quota extends string = never,
   Type extends RecordType = never,
+  Schemas extends EventSchemas = Record<never, never>,
 >(
-  options: TenantryOptions<Group, Feature, Role, Quota, Type>,
-): Tenantry<PermissionNames<Group>, ToggleNames<Feature>, Quota, RecordAction<Type>, Type['name']> =>
+  options: TenantryOptions<Group, Feature, Role, Quota, Type, Schemas>,
+): Tenantry<
+  PermissionNames<Group>,
+  ToggleNames<Feature>,
+  Quota,
+  RecordAction<Type>,
+  Type['name'],
+  EventData<Schemas>
+> =>
   // The names matter to the compiler alone.
   setUp(options as unknown as TenantryOptions) as never

@@ -2,6 +2,8 @@ import type { MeteredBlobStore } from '../blobs/store.js'
 import type { Awaitable } from '../core/awaitable.js'
 import type { Context } from '../core/context.js'
 import type { TenantId } from '../core/ids.js'
+import type { Events } from '../events/events.js'
+import type { AnyEvents } from '../events/types.js'
 import type { FeatureChecker } from '../features/checker.js'
 import type { FullFeatureManager } from '../features/manager.js'
 import type { FullQuota } from '../features/quota/index.js'
@@ -27,6 +29,7 @@ export interface Parts<
   Quota extends string = string,
   Action extends string = string,
   Type extends string = string,
+  Declared = AnyEvents,
 > {
   readonly store: Store
   readonly permissions: PermissionChecker<Permission>
@@ -43,6 +46,7 @@ export interface Parts<
   readonly featureManager: FullFeatureManager
   readonly recordManager: FullRecordManager<Action, Type>
   readonly audit: AuditLog
+  readonly events: Events<Declared>
   /** A context with the user's stored roles, for a job. An unknown or inactive tenant is refused. */
   contextFor(caller: { readonly tenantId: TenantId; readonly userId?: string }): Promise<Context>
   /**
@@ -54,7 +58,9 @@ export interface Parts<
    *   await tx.members.add({ tenantId: 'acme', userId: 'u1' }, ['owner'])
    * })
    */
-  transaction<A>(work: (tx: TenantryTransaction<Permission, Toggle, Quota, Action, Type>) => Awaitable<A>): Promise<A>
+  transaction<A>(
+    work: (tx: TenantryTransaction<Permission, Toggle, Quota, Action, Type, Declared>) => Awaitable<A>,
+  ): Promise<A>
 }
 
 /** Every part of a set-up but `blobs`, bound to one transaction. Its checks and reads see its own writes. */
@@ -64,18 +70,20 @@ export interface TenantryTransaction<
   Quota extends string = string,
   Action extends string = string,
   Type extends string = string,
+  Declared = AnyEvents,
 >
-  extends Parts<Permission, Toggle, Quota, Action, Type>, Transaction {}
+  extends Parts<Permission, Toggle, Quota, Action, Type, Declared>, Transaction {}
 
-/** Every part of one set-up. The parameters are the names of its permissions, toggles, quotas, actions and record types. */
+/** Every part of one set-up. The parameters are the names of its permissions, toggles, quotas, actions and record types, and the data of its events. */
 export interface Tenantry<
   Permission extends string = string,
   Toggle extends string = string,
   Quota extends string = string,
   Action extends string = string,
   Type extends string = string,
+  Declared = AnyEvents,
 >
-  extends Parts<Permission, Toggle, Quota, Action, Type>, Pick<Store, 'close'> {
+  extends Parts<Permission, Toggle, Quota, Action, Type, Declared>, Pick<Store, 'close'> {
   readonly blobs: MeteredBlobStore
   /** Asks the database. It resolves within the store's time-out, and never rejects. */
   health(): Promise<Health>

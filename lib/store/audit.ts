@@ -1,11 +1,11 @@
 import { show, tenantryError } from '../core/errors.js'
 import { checkTenantId, type TenantId } from '../core/ids.js'
-import { isValidDate } from '../core/kinds.js'
 import { checkDefinition, checkKeys } from '../core/options.js'
 import type { AuditActor, AuditRecord, Holder } from './adapter.js'
 import { callAdapter } from './calls.js'
-import { checkPageSize, pageBytes } from './pages.js'
-import type { AuditQueries } from './storage.js'
+import { checkLogFilter, type LogFilter, logFilterNames, passesFilter, timeOf } from './log-filter.js'
+import { pageBytes } from './pages.js'
+import type { AuditQueries, AuditSelection } from './storage.js'
 import { backendOf, type Store, type StoreBackend } from './store.js'
 
 export interface AuditEntry {
@@ -24,11 +24,9 @@ export interface AuditEntry {
   readonly secret: boolean
 }
 
-export interface AuditPage {
-  /** Only entries with a lower id. */
-  readonly before?: number
-  /** Default 100. A page of large values is shorter, so only an empty page is sure to be the last. */
-  readonly limit?: number
+export interface AuditPage extends LogFilter {
+  /** Only entries about the permission, role, setting, feature or field of this name. */
+  readonly name?: string
 }
 
 export interface AuditLog {
@@ -56,6 +54,8 @@ const entryOf = ({ at, oldValue, newValue, ...rest }: AuditRecord & { readonly i
   ...(newValue !== null && { newValue: parse(newValue) }),
 })
 
+type AuditSource = Pick<StoreBackend, 'auditLog' | 'checkOpen' | 'formatVersion'>
+
 const auditOf = ({ auditLog: audit }: Pick<StoreBackend, 'auditLog'>): AuditQueries => {
   checkDefinition(audit !== undefined, "createAuditLog needs an audit log, which this store's adapter does not have.")
   return audit
@@ -64,30 +64,42 @@ const auditOf = ({ auditLog: audit }: Pick<StoreBackend, 'auditLog'>): AuditQuer
 /** A custom adapter cannot be asked for a number of bytes, so it is asked for this many entries at a time. */
 const entriesOfUnknownSize = 25
 
-/** A page that ends early once it has `pageBytes` of values. `more` says whether older entries may follow. */
-export const auditPage = async (
-  backend: Pick<StoreBackend, 'auditLog' | 'checkOpen' | 'formatVersion'>,
-  { tenantId, before, limit }: AuditPage & { readonly tenantId?: TenantId },
-): Promise<{ entries: AuditEntry[]; more: boolean }> => {
-  if (before !== undefined && !Number.isSafeInteger(before)) {
-    throw tenantryError('invalid-value', `before must be the id of an audit entry, but is ${show(before)}.`)
+export const matchesAudit = (record: AuditRecord, filter: Omit<AuditSelection, 'limit'>): boolean =>
+  passesFilter(record, filter) && (filter.name === undefined || record.name === filter.name)
+
+const bytesOf = ({ oldValue, newValue }: AuditRecord): number =>
+  Buffer.byteLength(oldValue ?? '') + Buffer.byteLength(newValue ?? '')
+
+/** All entries that match, newest first. A page has `limit` of them, unless it is the last or has `pageBytes` of values. */
+export async function* auditPages(
+  backend: AuditSource,
+  { tenantId, name, ...filter }: AuditPage & { readonly tenantId?: TenantId },
+): AsyncGenerator<AuditEntry[]> {
+  if (name !== undefined && typeof name !== 'string') {
+    throw tenantryError('invalid-value', `name must be text, but is ${show(name)}.`)
   }
-  const [audit, wanted] = [auditOf(backend), checkPageSize(limit)]
-  const entries: AuditEntry[] = []
+  const [audit, wanted] = [auditOf(backend), { ...checkLogFilter(filter, 'an audit entry'), tenantId, name }]
+  const limit = backend.formatVersion === undefined ? Math.min(wanted.limit, entriesOfUnknownSize) : wanted.limit
+  let page: AuditEntry[] = []
   let bytes = 0
-  backend.checkOpen()
-  while (entries.length < wanted) {
-    const query = { tenantId, before: entries.at(-1)?.id ?? before, limit: wanted - entries.length }
-    if (backend.formatVersion === undefined) query.limit = Math.min(query.limit, entriesOfUnknownSize)
-    const records = await callAdapter('audit', () => audit.list(query))
-    for (const record of records) {
-      entries.push(entryOf(record))
-      bytes += Buffer.byteLength(record.oldValue ?? '') + Buffer.byteLength(record.newValue ?? '')
-      if (bytes >= pageBytes) return { entries, more: true }
+  for (let { before } = wanted; ;) {
+    backend.checkOpen()
+    const records = await callAdapter('audit', () => audit.list({ ...wanted, before, limit }))
+    for (const record of records.filter((one) => matchesAudit(one, wanted))) {
+      bytes += bytesOf(record)
+      if (page.push(entryOf(record)) < wanted.limit && bytes < pageBytes) continue
+      yield page
+      ;[page, bytes] = [[], 0]
     }
-    if (records.length < query.limit) return { entries, more: false }
+    if (records.length < limit && records.reduce((sum, record) => sum + bytesOf(record), 0) < pageBytes) break
+    before = records.at(-1)?.id
   }
-  return { entries, more: true }
+  if (page.length > 0) yield page
+}
+
+const firstPage = async (pages: AsyncIterable<AuditEntry[]>): Promise<AuditEntry[]> => {
+  for await (const page of pages) return page
+  return []
 }
 
 /**
@@ -103,21 +115,19 @@ export const createAuditLog = (options: { readonly store: Store }): AuditLog => 
 
   return Object.freeze<AuditLog>({
     list: async (query) => {
-      checkKeys(query, ['tenantId', 'before', 'limit'], 'list', 'invalid-value')
-      return (await auditPage(backend, { ...query, tenantId: checkTenantId(query.tenantId) })).entries
+      checkKeys(query, ['tenantId', 'name', ...logFilterNames], 'list', 'invalid-value')
+      return firstPage(auditPages(backend, { ...query, tenantId: checkTenantId(query.tenantId) }))
     },
     listAll: async (page = {}) => {
-      checkKeys(page, ['before', 'limit'], 'listAll', 'invalid-value')
-      return (await auditPage(backend, { before: page.before, limit: page.limit })).entries
+      checkKeys(page, ['name', ...logFilterNames], 'listAll', 'invalid-value')
+      return firstPage(auditPages(backend, page))
     },
     prune: async (before, only) => {
-      if (!isValidDate(before)) {
-        throw tenantryError('invalid-value', `prune takes a valid Date, but got ${show(before)}.`)
-      }
+      const time = timeOf(before, 'prune')
       if (only !== undefined) checkKeys(only, ['tenantId'], 'The last argument of prune', 'invalid-value')
       const tenantId = only && checkTenantId(only.tenantId)
       backend.checkOpen()
-      return backend.beforeClosing(async () => callAdapter('prune', () => audit.prune(before.getTime(), tenantId)))
+      return backend.beforeClosing(async () => callAdapter('prune', () => audit.prune(time, tenantId)))
     },
   })
 }

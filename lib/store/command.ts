@@ -14,6 +14,8 @@ import type { Edit, Writer } from './writer.js'
 export interface Command<Result = void> extends Pick<Locks, 'tenantRecords'> {
   /** The tenant that it changes, and locks. */
   readonly tenantId: TenantId
+  /** In place of the tenant's lock, for a command that changes none of its values. */
+  readonly locks?: Pick<Locks, 'events'>
   /** What it takes of a caller of that tenant. */
   readonly authority: Rule
   /** What it takes of a host caller who reaches into the tenant. Default: `tenantry:tenants`, and nothing more. */

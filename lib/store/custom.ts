@@ -163,7 +163,7 @@ const storageOf = (adapter: StoreAdapter): Storage => {
     committed: {
       ...queriesOn(adapter),
       audit: audit && {
-        list: (query) => audit.list(query),
+        list: ({ tenantId, before, limit }) => audit.list({ tenantId, before, limit }),
         prune: (before, tenantId) => {
           checkDefinition(
             tenantId === undefined,

@@ -1,5 +1,6 @@
 import { compareIds, type TenantId } from '../core/ids.js'
 import type { AuditRecord, Holder, HolderQuery, StoreChange } from './adapter.js'
+import { matchesAudit } from './audit.js'
 import { createMemoryTables, draftOf, type MemoryTables } from './memory-tables.js'
 import { formatVersion } from './sql/schema.js'
 import type { AuditQueries, Queries, Storage, StorageTransaction } from './storage.js'
@@ -63,9 +64,9 @@ const entriesIn = (log: MemoryTables, tenantId?: TenantId): Entry[] =>
 const setEntry = (log: MemoryTables, id: number, entry?: Entry): void => log.set('audit', null, String(id), entry)
 
 const auditOn = (log: MemoryTables): AuditQueries => ({
-  list: ({ tenantId, before = Infinity, limit }) =>
+  list: ({ tenantId, before = Infinity, limit, ...filter }) =>
     entriesIn(log, tenantId)
-      .filter(({ id }) => id < before)
+      .filter((entry) => entry.id < before && matchesAudit(entry, filter))
       .slice(-limit)
       .reverse(),
   prune: (before, tenantId) => {

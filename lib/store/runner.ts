@@ -13,7 +13,7 @@ import type { Reader } from './reader.js'
 import type { Locks, Storage, StorageTransaction } from './storage.js'
 import type { OpenTransaction } from './transaction.js'
 import { actorOf, type WriteOptions } from './write-options.js'
-import { createWriter, type Writer } from './writer.js'
+import { createJournal, createWriter, type Journal, type Writer } from './writer.js'
 
 /** Who asks for a command, and where it is about to run. */
 export interface Claim extends Pick<WriteOptions, 'needs'>, Pick<Command, 'tenantId' | 'authority' | 'operator'> {
@@ -27,12 +27,17 @@ export interface Claim extends Pick<WriteOptions, 'needs'>, Pick<Command, 'tenan
 /** Judges callers by one permission checker. It gives the check for the write's transaction, or refuses at once. */
 export type Authority = (claim: Claim) => Promise<Check>
 
+/** Stores the events of a command, in its transaction. */
+export type Recorder = (writer: Writer, journal: Journal) => Promise<void>
+
 export interface CommandOptions extends WriteOptions {
   readonly ifNoneMatch?: string
   readonly authority?: Authority
 }
 
-export type Runner = <A>(command: Command<A>, options: CommandOptions, joined?: OpenTransaction) => Promise<A>
+type RunOptions = CommandOptions & { readonly recorder?: Recorder }
+
+export type Runner = <A>(command: Command<A>, options: RunOptions, joined?: OpenTransaction) => Promise<A>
 
 /** Code of the application's that waits for the very write that asked it would otherwise hold the locks for good. */
 export const askInsideWrite = <A>({ timeoutMs }: Storage, answer: Awaitable<A>): Promise<A> =>
@@ -105,16 +110,17 @@ export const createRunner = (storage: Storage, cache: Cache): Runner => {
     })
   }
 
-  return async <A>(command: Command<A>, options: CommandOptions, joined?: OpenTransaction) => {
+  return async <A>(command: Command<A>, options: RunOptions, joined?: OpenTransaction) => {
     const { tenantId, tenantRecords } = command
     const by = actorOf(options.as ?? options.by)
     const check = options.as && (await authorize(command, options, joined !== undefined))
-    const locks: Locks = { tenants: [tenantId], tenantRecords }
+    const locks: Locks = command.locks ?? { tenants: [tenantId], tenantRecords }
     // A revocation on the host must come before an operator's write, or wait for its commit.
     const operatorLocks: Locks | undefined = check && by?.tenantId !== tenantId ? { shared: [null] } : undefined
 
     const perform = async (transaction: StorageTransaction, effects: Effects): Promise<A> => {
-      const writer = createWriter(transaction, effects, by, consult)
+      const journal = options.recorder && createJournal()
+      const writer = createWriter(transaction, effects, by, consult, journal)
       await check?.(writer)
       await checkVersion(command, options, writer)
       const result = await command.apply(writer)
@@ -127,6 +133,8 @@ export const createRunner = (storage: Storage, cache: Cache): Runner => {
         }
         effects.add('beforeCommit', recheck, transaction)
       }
+      if (journal) await options.recorder?.(writer, journal)
+      if (!joined) await effects.beforeCommit()
       return result
     }
     if (joined !== undefined) return joined.write(locks, perform)

@@ -1,8 +1,17 @@
 // What a store runs on. Memory, SQLite and PostgreSQL each provide this, and `custom.ts` makes it of a public adapter.
 import type { Awaitable } from '../core/awaitable.js'
 import type { TenantId } from '../core/ids.js'
-import type { Holder, HolderQuery, StoreAudit, StoreChanges, StoreCounters, StoreOperations } from './adapter.js'
+import type {
+  AuditQuery,
+  Holder,
+  HolderQuery,
+  StoreAudit,
+  StoreChanges,
+  StoreCounters,
+  StoreOperations,
+} from './adapter.js'
 import type { BlobTables } from './blobs.js'
+import type { CheckedLogFilter } from './log-filter.js'
 import type { MemoryTables } from './memory-tables.js'
 import type { SqlAccess } from './sql/database.js'
 
@@ -17,6 +26,8 @@ export interface Locks {
    * on the records of all tenants.
    */
   readonly tenantRecords?: 'shared' | 'exclusive'
+  /** Those who record an event of the tenant share this lock. Its erasure takes it alone, to wait for them. */
+  readonly events?: { readonly tenantId: TenantId; readonly shared: boolean }
 }
 
 /** The holders that differ in their key alone. */
@@ -24,7 +35,11 @@ export type HolderGroup = Required<Pick<HolderQuery, 'area' | 'tenantId' | 'prov
 
 export type Changed = readonly Holder[] | 'everything'
 
-export interface AuditQueries extends Pick<StoreAudit, 'list'> {
+export type AuditSelection = AuditQuery & CheckedLogFilter & { readonly name?: string }
+
+export interface AuditQueries {
+  /** It may ignore any part that `AuditQuery` lacks. */
+  list(selection: AuditSelection): ReturnType<StoreAudit['list']>
   /** Deletes the entries from before a time, of one tenant if it is named, and gives their number. */
   prune(before: number, tenantId?: TenantId): Awaitable<number>
 }
@@ -79,6 +94,8 @@ export interface Storage {
    */
   eraseHistoryOf?(tenantId: string): Awaitable<void>
   readonly changes?: StoreChanges
+  /** Called once. `wake` hears that another instance may have recorded events. */
+  listenForEvents?(wake: () => void): void
   readonly blobs?: BlobTables
   /** Those of a custom adapter. The built-in stores keep their counters in `sql` or `memory`. */
   readonly counters?: StoreCounters

@@ -7,9 +7,10 @@ import { type Cache, type CachedTable, type CacheOptions, checkCacheOptions, cre
 import { watchChanges } from './cache/watcher.js'
 import { callAdapter, withinTime } from './calls.js'
 import type { Command } from './command.js'
+import { type Consumers, createConsumers } from './consumers.js'
 import { createEffects } from './effects.js'
 import { createReader, type Reader } from './reader.js'
-import { type Authority, type CommandOptions, createRunner } from './runner.js'
+import { type Authority, type CommandOptions, createRunner, type Recorder } from './runner.js'
 import type { Storage } from './storage.js'
 import { joinTransaction, runTransaction, type Transaction, type Work } from './transaction.js'
 import { tenantRecordHolder } from './values.js'
@@ -46,6 +47,8 @@ export interface Health {
 export interface Policy {
   /** Judges writes with `as`. */
   readonly authority?: Authority
+  /** A set-up with the option `events` has one. */
+  readonly recorder?: Recorder
   readonly strict?: boolean
   /** The option `veto`. Under `strict` it is asked about record actions too. */
   veto?(question: { readonly context: Context; readonly permission: Named; readonly resource?: unknown }): unknown
@@ -60,6 +63,7 @@ export type Run = <A>(command: Command<A>, options?: CommandOptions) => Promise<
 export interface StoreBackend extends Reader, Pick<Cache, 'cachedTable' | 'versions' | 'followEdition'> {
   readonly storage: Storage
   readonly policy: Policy
+  readonly consumers: Consumers
   /** The transaction that it is bound to. */
   readonly transaction: Transaction | undefined
   readonly run: Run
@@ -136,6 +140,8 @@ export const storeOn = (storage: Storage, options?: CacheOptions): Store => {
   const cache = createCache(committed.readAll, cacheOptions)
   const stopWatching = storage.changes && watchChanges(storage.changes, cache, cacheOptions.maxStaleMs)
   const runner = createRunner(storage, cache)
+  const consumers = createConsumers()
+  storage.listenForEvents?.(consumers.wake)
 
   const [writes, transactions] = [new Set<Promise<unknown>>(), new Set<Promise<unknown>>()]
   const beforeClosing = async <A>(start: () => Promise<A>, running = writes): Promise<A> => {
@@ -153,6 +159,9 @@ export const storeOn = (storage: Storage, options?: CacheOptions): Store => {
 
   // Nothing tells a call from inside a transaction from any other, so the wait has a limit. The store still closes later.
   const close = async (): Promise<void> => {
+    // Running handlers may still need the store.
+    const handlers = consumers.stop()
+    if (handlers !== undefined) await handlers
     closing ??= letGo()
     const waitMs = 2 * storage.timeoutMs
     const stillOpen = (): Error => {
@@ -169,7 +178,7 @@ export const storeOn = (storage: Storage, options?: CacheOptions): Store => {
     const runNow: Run = async (command, given = {}) => {
       checkWriteOptions(given)
       const into = given.transaction === undefined ? joined : joinTransaction(given.transaction, storage)
-      return runner(command, { authority: policy.authority, ...given }, into)
+      return runner(command, { authority: policy.authority, ...given, recorder: policy.recorder }, into)
     }
 
     const begin = async <A>(work: Work<A>, ...rest: unknown[]): Promise<A> => {
@@ -188,6 +197,7 @@ export const storeOn = (storage: Storage, options?: CacheOptions): Store => {
       followEdition: cache.followEdition,
       storage,
       policy,
+      consumers,
       transaction,
       // Closing waits for an open transaction, so the writes that are part of it go on.
       run: (command, given) =>

@@ -6,7 +6,18 @@ import type { Writer } from './writer.js'
 /** One fact about a tenant, as JSON. The manual lists the fields of each kind. */
 export interface TenantEntry {
   readonly kind:
-    'tenant' | 'grant' | 'member' | 'role' | 'setting' | 'feature' | 'count' | 'share' | 'audit' | 'file' | 'row'
+    | 'tenant'
+    | 'grant'
+    | 'member'
+    | 'role'
+    | 'setting'
+    | 'feature'
+    | 'count'
+    | 'share'
+    | 'audit'
+    | 'event'
+    | 'file'
+    | 'row'
   readonly [field: string]: unknown
 }
 

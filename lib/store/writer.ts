@@ -2,7 +2,7 @@ import type { Awaitable } from '../core/awaitable.js'
 import type { Context } from '../core/context.js'
 import type { TenantId } from '../core/ids.js'
 import type { Json } from '../core/json.js'
-import type { AuditActor, AuditRecord, Holder, StoreBatch } from './adapter.js'
+import type { AuditActor, AuditRecord, Holder, StoreBatch, StoredValues } from './adapter.js'
 import { callAdapter } from './calls.js'
 import type { Effects, Hook } from './effects.js'
 import { createReader, type Reader } from './reader.js'
@@ -26,18 +26,50 @@ export interface AuditedChange {
   readonly newValue?: Json
 }
 
+export interface StatedEvent {
+  readonly type: string
+  readonly tenantId: TenantId
+  /** It never holds a secret. */
+  readonly data: Json
+  /** Whether to leave it out when the command changes nothing. */
+  readonly ifChanged?: boolean
+}
+
+/** One holder's stored text before and after a command, and the names that it edited. */
+export interface HolderChange {
+  readonly holder: Holder
+  readonly before: StoredValues
+  readonly after: Map<string, string>
+  readonly names: Set<string>
+}
+
+/** All that one command did, from which its events are made. */
+export interface Journal {
+  readonly holders: Map<string, HolderChange>
+  readonly rows: AuditedChange[]
+  readonly stated: StatedEvent[]
+}
+
+export const createJournal = (): Journal => ({ holders: new Map(), rows: [], stated: [] })
+
 /** What a command changes the store with. Its reads see all that the transaction has written. */
 export interface Writer extends Reader {
+  /** The time and the author of its audit entries and events. */
+  readonly stamp: Pick<AuditRecord, 'at' | 'by'>
   /** Stores and audits edits. */
   write(edits: readonly Edit[]): Promise<void>
   /** Audits changes that were made through `sql` or `memory`. */
   audit(changes: readonly AuditedChange[]): Promise<void>
+  /** States an event that cannot be read off the changes. It does nothing in a set-up without events. */
+  record(event: StatedEvent): void
   /** Deletes a batch of a retired tenant's values and rows, and resolves to whether more may be left. */
   removeSome(tenantId: string): Promise<boolean>
   /** Refuses a tenant that was removed. `write` and `audit` do so by themselves. */
   requireLive(tenantId: TenantId): Promise<void>
   /** Asks a checker what this transaction sees. Its resolvers may be the application's, so the wait has a limit. */
   consult<A>(context: Context, ask: (context: Context) => Awaitable<A>): Promise<A>
+  /** Runs last in the transaction, after all of the application's work. Its failure rolls everything back. */
+  beforeCommit(hook: Hook): void
   /** Hooks are awaited once the locks are free and the cache is up to date. Their failures are dropped. */
   afterCommit(hook: Hook): void
   /** These also run at a rollback to an earlier savepoint, and when it is not known whether the commit arrived. */
@@ -49,11 +81,25 @@ export const clearAll = (holder: Holder, values: Values): Edit[] =>
 
 const textOf = (value: Json | undefined): string | null => (value === undefined ? null : JSON.stringify(value))
 
+const noteEdit = (
+  { holders }: Journal,
+  { holder, name, value, audit }: Edit,
+  before: StoredValues = new Map(),
+): void => {
+  const key = holderKey(holder)
+  const change = holders.get(key) ?? { holder, before, after: new Map(before), names: new Set() }
+  holders.set(key, change)
+  if (audit !== 'none') change.names.add(name)
+  if (value === undefined) change.after.delete(name)
+  else change.after.set(name, JSON.stringify(value))
+}
+
 export const createWriter = (
   transaction: StorageTransaction,
   effects: Effects,
   by: AuditActor | null,
   consult: (reader: Reader) => Writer['consult'],
+  journal?: Journal,
 ): Writer => {
   const reader = createReader(transaction)
   const at = Date.now()
@@ -102,10 +148,12 @@ export const createWriter = (
       changes: latest.map(({ holder, name, value }) => ({ holder, name, value: textOf(value) })),
       audit: latest.flatMap(recordsOf),
     })
+    if (journal) for (const edit of latest) noteEdit(journal, edit, before.get(holderKey(edit.holder)))
   }
 
   return {
     ...reader,
+    stamp: { at, by },
     write,
     audit: async (changes) => {
       if (changes.length === 0) return
@@ -113,7 +161,9 @@ export const createWriter = (
       await readLive([], tenants)
       const audit = changes.map((change) => recordOf(change, textOf(change.oldValue), textOf(change.newValue)))
       await store({ changes: [], audit })
+      for (const change of changes) journal?.rows.push(change)
     },
+    record: (event) => void journal?.stated.push(event),
     removeSome: async (tenantId) => {
       const { changed, more } = await transaction.removeSome(tenantId)
       effects.changed.push(changed)
@@ -121,6 +171,7 @@ export const createWriter = (
     },
     requireLive: async (tenantId) => void (await readLive([], [tenantId])),
     consult: consult(reader),
+    beforeCommit: (hook) => effects.add('beforeCommit', hook, transaction),
     afterCommit: (hook) => effects.add('afterCommit', hook, transaction),
     afterRollback: (hook) => effects.add('afterRollback', hook, transaction),
   }

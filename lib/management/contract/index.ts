@@ -5,7 +5,7 @@ import { memberEndpoints } from './members.js'
 import { planEndpoints } from './plans.js'
 import { quotaEndpoints } from './quotas.js'
 import { recordEndpoints } from './records.js'
-import { auditEndpoints, overviewEndpoints } from './reports.js'
+import { auditEndpoints, eventEndpoints, overviewEndpoints } from './reports.js'
 import { roleEndpoints } from './roles.js'
 import { featureEndpoints, settingEndpoints } from './values.js'
 
@@ -28,4 +28,5 @@ export const managementContract = defineContract('management', {
   ...tenantEndpoints,
   ...editionEndpoints,
   ...auditEndpoints,
+  ...eventEndpoints,
 })

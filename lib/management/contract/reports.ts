@@ -35,6 +35,7 @@ const Overview = t.type(
       erase: t.boolean,
       editions: t.boolean,
       audit: t.boolean,
+      events: t.boolean,
       /** Whether the caller may pass `tenantId`. */
       otherTenants: t.boolean,
     }),
@@ -65,6 +66,21 @@ const AuditEntry = t.intersection(
   'AuditEntry',
 )
 
+const RecordedEvent = t.type(
+  { id: Integer, type: t.string, tenantId: nullable(t.string), at: DateTime, by: nullable(Actor), data: t.unknown },
+  'RecordedEvent',
+)
+
+/** A search looks at a limited number of items, so its page may be short or empty and still have a `next`. */
+const logQuery = {
+  ...page,
+  allTenants: t.boolean,
+  userId: t.string,
+  since: DateTime,
+  until: DateTime,
+  search: t.string,
+}
+
 export const overviewEndpoints = {
   getOverview: endpoint({
     ...plain,
@@ -84,7 +100,28 @@ export const auditEndpoints = {
     method: 'GET',
     path: '/audit',
     access: { permission: 'tenantry:audit' },
-    query: t.partial({ ...page, allTenants: t.boolean }),
+    query: t.partial({ ...logQuery, name: t.string }),
     response: pageOf(AuditEntry),
+  }),
+}
+
+export const eventEndpoints = {
+  listEvents: endpoint({
+    ...plain,
+    summary: "The events, newest first. With allTenants, the host's and every tenant's together",
+    method: 'GET',
+    path: '/events',
+    access: { permission: 'tenantry:audit' },
+    query: t.partial({ ...logQuery, type: t.string }),
+    response: pageOf(RecordedEvent),
+  }),
+  listEventTypes: endpoint({
+    ...plain,
+    summary: "The types of events, the application's and Tenantry's own",
+    method: 'GET',
+    path: '/events/types',
+    access: { permission: 'tenantry:audit' },
+    query: TargetQuery,
+    response: t.array(t.string),
   }),
 }

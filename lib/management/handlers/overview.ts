@@ -48,6 +48,7 @@ export const overviewHandlers = (
         erase: await mayCall(context, 'eraseTenant'),
         editions: await mayCall(context, 'saveEdition'),
         audit: await mayCall(context, 'listAudit'),
+        events: await mayCall(context, 'listEvents'),
         otherTenants: await isOperator(parts, context),
       },
     }),

@@ -1,7 +1,8 @@
 import { type Selectable, sql } from 'kysely'
 import type { TenantId } from '../../core/ids.js'
-import type { AuditActor, AuditQuery, AuditRecord } from '../adapter.js'
+import type { AuditActor, AuditRecord } from '../adapter.js'
 import { inBatches, pageBytes } from '../pages.js'
+import type { AuditSelection } from '../storage.js'
 import { type Database, type Dialect, inParts, type Run } from './database.js'
 import { decodeId, encodeId, encodeTenant } from './ids.js'
 import { columnsOf, holderColumns, holderIn, type Tables } from './tables.js'
@@ -67,10 +68,10 @@ export const pruneAudit = async (
   return count
 }
 
-/** The list stops with the entry that brings its values to `pageBytes`, which is where `auditPage` stops too. */
+/** The list stops with the entry that brings its values to `pageBytes`, as `auditPages` expects. */
 export const listAudit = async (
   { dialect: { builder, bytesOf }, read }: Pick<Database, 'dialect' | 'read'>,
-  { tenantId, before, limit }: AuditQuery,
+  { tenantId, before, limit, userId, name, since, until }: AuditSelection,
 ): Promise<(AuditRecord & { id: number })[]> => {
   const bytes = sql<number>`coalesce(${bytesOf('old_value')}, 0) + coalesce(${bytesOf('new_value')}, 0)`
   let sized = builder
@@ -80,6 +81,12 @@ export const listAudit = async (
     .limit(limit)
   if (tenantId !== undefined) sized = sized.where('tenant', '=', encodeTenant(tenantId))
   if (before !== undefined) sized = sized.where('id', '<', before)
+  if (name !== undefined) sized = sized.where('name', '=', encodeId(name))
+  if (since !== undefined) sized = sized.where('at', '>=', since)
+  if (until !== undefined) sized = sized.where('at', '<', until)
+  // PostgreSQL cannot read every id as JSON, so the author's text is searched.
+  if (userId !== undefined)
+    sized = sized.where(sql<boolean>`replace(actor, ${`,"userId":${JSON.stringify(userId)}`}, '') <> actor`)
   const summed = builder
     .selectFrom(sized.as('sized'))
     .select(['id', sql<number>`sum(bytes) over (order by id desc) - bytes`.as('earlier')])

@@ -6,7 +6,7 @@ import { sql } from 'kysely'
 import type { Holder, StoreChanges } from '../adapter.js'
 import type { Changed } from '../storage.js'
 import { holderKey, isHolder } from '../values.js'
-import type { Database, Dialect, Horizon, Run } from './database.js'
+import { type Database, type Dialect, eventsOrigin, type Horizon, type Run } from './database.js'
 
 const keptMs = 10 * 60_000
 const pruneEveryMs = 60_000
@@ -23,6 +23,8 @@ export interface ChangeLog extends StoreChanges {
   append(run: Run, changed: readonly Changed[]): Promise<void>
   /** Says that a commit with an entry failed. It may arrive all the same, and later than the cache was told. */
   expectLateCommit(): void
+  /** Announcements of events come on the connection that `listen` opens. */
+  listenForEvents(wake: () => void): void
   /** Deletes old entries, if that is due. It never fails. */
   tidy(): Promise<void>
 }
@@ -104,6 +106,7 @@ export const openChangeLog = async (database: Database): Promise<ChangeLog> => {
   // Marks this instance's entries, which its polls skip because its cache was told at the commit.
   let origin = randomUUID()
   let pruneAt = 0
+  let wakeConsumers = (): void => undefined
 
   /** A log that was emptied by hand has no entry below the horizon, and every poll would take it for pruned. */
   const addEmptyEntry = (): Promise<unknown> =>
@@ -143,7 +146,13 @@ export const openChangeLog = async (database: Database): Promise<ChangeLog> => {
   return {
     pollMs,
     poll,
-    listen: (wake) => pollConnection.listen?.((writer) => writer === origin || wake()),
+    listen: (wake) =>
+      pollConnection.listen?.((writer) => {
+        // No writer means a new connection, which may have missed either kind.
+        if (writer === eventsOrigin || writer === undefined) wakeConsumers()
+        if (writer !== eventsOrigin && writer !== origin) wake()
+      }),
+    listenForEvents: (wake) => void (wakeConsumers = wake),
     append: async (run, changed) => {
       const entry = { at: Date.now(), origin, holders: entryFor(changed) }
       await run(

@@ -39,7 +39,7 @@ export interface SqlAccess {
 
 /** What a transaction keeps other writers from. Any number of them can hold a lock that all of them take as `shared`. */
 export interface Lock {
-  readonly on: readonly ['migrations' | 'host'] | readonly ['tenant', TenantId] | readonly ['blob', string]
+  readonly on: readonly ['migrations' | 'host'] | readonly ['tenant' | 'events', TenantId] | readonly ['blob', string]
   readonly shared?: boolean
 }
 

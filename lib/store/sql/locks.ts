@@ -16,8 +16,9 @@ const locksOn = (tenantId: TenantId, shared: boolean): Lock[] =>
       ]
     : [{ on: ['tenant', tenantId], shared }]
 
-export const databaseLocks = ({ tenants = [], shared = [], tenantRecords }: Locks): Lock[] => [
+export const databaseLocks = ({ tenants = [], shared = [], tenantRecords, events }: Locks): Lock[] => [
   ...tenants.flatMap((tenantId) => locksOn(tenantId, false)),
   ...shared.flatMap((tenantId) => locksOn(tenantId, true)),
   ...(tenantRecords === undefined ? [] : [{ on: hostAndRecords, shared: tenantRecords === 'shared' }]),
+  ...(events === undefined ? [] : [{ on: ['events', events.tenantId] as const, shared: events.shared }]),
 ]

@@ -109,10 +109,12 @@ const assemble = async (database: Database, schema: string, formatVersion: numbe
     formatVersion,
     timeoutMs: database.timeoutMs,
     committed: queriesOn(database.read, database.change, database.readAtOnce),
-    write: (locks, work) => transact(locks, { tenantId: (locks.tenants ?? locks.shared)?.[0] }, work),
+    write: (locks, work) =>
+      transact(locks, { tenantId: locks.events?.tenantId ?? (locks.tenants ?? locks.shared)?.[0] }, work),
     transaction: (work) => transact({}, 'application', work),
     eraseHistoryOf: (tenantId) => eraseHistory(database, tenantId),
     changes: log,
+    listenForEvents: log.listenForEvents,
     blobs: sqlBlobs(database),
     close: database.close,
   }
