@@ -1,101 +1,16 @@
-// Record checks and lists beside hand-written SQL on the driver itself, and beside casbin.
-import { deepStrictEqual, strictEqual } from 'node:assert'
-import { mkdtempSync, rmSync } from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
-import { setImmediate as nextTurn } from 'node:timers/promises'
+// Record checks and lists over a million rows, beside hand-written SQL on the driver itself, and beside casbin.
+import { strictEqual } from 'node:assert'
 import { DefaultRoleManager, newEnforcer, newModelFromString } from 'casbin'
-import Database from 'libsql'
-import pg from 'pg'
-import { createContext } from 'tenantry'
-import { postgresStore } from 'tenantry/postgres'
 import { createRecordChecker } from 'tenantry/records'
-import { sqliteStore } from 'tenantry/sqlite'
-import { postgresUrl } from '../support/postgres.js'
-import { goal, interleave, ratio, report, seededRandom, timed } from './harness.js'
+import { goal, interleave, ratio, report, seededRandom } from './harness.js'
 import { seedStatements, types } from './record-data.js'
+import { compare, contextOf, dialects, inMicroseconds, newCaller, numbered, open } from './record-harness.js'
 import { handWritten } from './record-sql.js'
-
-const contextOf = (userId, roles = []) => createContext({ tenantId: 'acme', principal: { userId, roles } })
-
-let newCallers = 0
-
-/** `query` parses its text each time, as an ORM's does. `prepare` does so once on SQLite, as the store does. */
-const open = {
-  sqlite: async () => {
-    const folder = mkdtempSync(join(tmpdir(), 'tenantry-bench-'))
-    const store = await sqliteStore({ file: join(folder, 'app.db') })
-    const database = new Database(join(folder, 'app.db'), { timeout: 5000 })
-    const prepare = (text) => {
-      const statement = database.prepare(text)
-      return async (values) => statement.all(values)
-    }
-    return {
-      store,
-      prepare,
-      query: (text, values = []) => prepare(text)(values),
-      seed: (statements) =>
-        database.exec(`begin; ${statements.join(';')}; commit; analyze; pragma wal_checkpoint(truncate)`),
-      close: () => (database.close(), rmSync(folder, { recursive: true })),
-    }
-  },
-  postgres: async () => {
-    const url = await postgresUrl()
-    const pool = new pg.Pool({ connectionString: url })
-    const query = async (text, values?) => (await pool.query(text, values)).rows
-    return {
-      store: await postgresStore({ url }),
-      prepare: (text) => (values) => query(text, values),
-      query,
-      seed: (statements) => query(statements.join(';')).then(() => query('vacuum analyze')),
-      close: () => pool.end(),
-    }
-  },
-}
 
 const seeded = async (dialect, size) => {
   const db = await open[dialect]()
   await db.seed(seedStatements(size))
   return { ...db, ...size, dialect, records: createRecordChecker({ store: db.store, types }) }
-}
-
-/** Turns named parameters into numbered ones. */
-const numbered = (dialect, named) => {
-  const names = [...new Set(named.match(/:(tenant|user|now|id)\b/g))]
-  const text = named.replace(
-    /:(tenant|user|now|id)\b/g,
-    (name) => (dialect === 'sqlite' ? '?' : '$') + (names.indexOf(name) + 1),
-  )
-  const valuesFor = (user, id?) => {
-    const given = { ':tenant': 'acme', ':user': user, ':now': Date.now(), ':id': Number(id) }
-    return names.map((name) => given[name])
-  }
-  return { text, valuesFor }
-}
-
-const inMicroseconds = (count, work) =>
-  timed(count * 1000, async () => {
-    for (let at = 0; at < count; at++) await work(at)
-    // libsql frees its results when the event loop turns, and each contender pays for its own.
-    await nextTurn()
-  })
-
-/** Checks that all give the same answers, then compares ours with the fastest of the others. */
-const compare = async (title, { ours, byHand, more = {}, count, atMost, rounds }) => {
-  for (let at = 0; at < Math.min(count, 6); at++) {
-    for (const way of byHand) deepStrictEqual(await ours(at), await way(at), title)
-  }
-  const timings = (ways, times = count) =>
-    Object.fromEntries(Object.entries(ways).map(([name, way]) => [name, inMicroseconds(times, way)]))
-  const trial = await interleave(timings(byHand, Math.min(count, 4)), { rounds: 5, warmUp: 0 })
-  const best = byHand[Object.keys(trial).sort((left, right) => trial[left].median - trial[right].median)[0]]
-  // As a server that has been up for a while, with its code compiled.
-  for (const way of [ours, best]) {
-    for (let at = 0, end = performance.now() + 700; performance.now() < end; at++) await way(at % count)
-  }
-  const figures = await interleave(timings({ Tenantry: ours, 'by hand': best, ...more }), { rounds })
-  report(title, figures, 'µs')
-  goal('Tenantry / by hand', ratio(figures.Tenantry, figures['by hand']), { atMost })
 }
 
 /** Random tasks, asked about in turn by a user who sees nearly all and by one who sees nearly none. */
@@ -144,8 +59,7 @@ const besideSql = async (db, rounds) => {
       await compare(`${db.dialect}: the first page ${kind}, for a user who sees ${sees}`, {
         ours: () => page(),
         byHand,
-        // A filter counts a caller's rows once a minute. A role that no rule reads makes this one new each time.
-        more: { 'Tenantry, with the count': () => page(contextOf(user, [`role${++newCallers}`])) },
+        more: { 'Tenantry, a new caller': () => page(newCaller(user)) },
         count: 4,
         atMost,
         rounds,
@@ -217,7 +131,7 @@ const besideCasbin = async (db) => {
 
 export default async ({ quick }) => {
   const [tasks, rounds] = quick ? [100_000, 7] : [1_000_000, 15]
-  for (const dialect of process.env.RECORD_DIALECTS?.split(',') ?? Object.keys(open)) {
+  for (const dialect of dialects) {
     const large = await seeded(dialect, { tasks, others: 10 })
     console.log(`\n${dialect}: ${tasks.toLocaleString('en')} tasks in ${(tasks / 100).toLocaleString('en')} projects`)
     await besideSql(large, rounds)
