@@ -16,11 +16,6 @@ export const dialects = process.env.RECORD_DIALECTS?.split(',') ?? ['postgres', 
 
 export const contextOf = (userId, roles = []) => createContext({ tenantId: 'acme', principal: { userId, roles } })
 
-let newCallers = 0
-
-/** `filter` remembers a caller's plan for a minute. A role that no rule reads makes the same user new to it. */
-export const newCaller = (userId) => contextOf(userId, [`role${++newCallers}`])
-
 /** `query` parses its text each time, as an ORM's does. `prepare` does so once on SQLite, as the store does. */
 export const open = {
   sqlite: async () => {
@@ -76,7 +71,7 @@ export const inMicroseconds = (count, work) =>
   })
 
 /** Checks that all give the same answers, then compares ours with the fastest of the others. */
-export const compare = async (title, { ours, byHand, more = {}, count, atMost, rounds }) => {
+export const compare = async (title, { ours, byHand, count, atMost, rounds }) => {
   for (let at = 0; at < Math.min(count, 6); at++) {
     for (const way of byHand) deepStrictEqual(await ours(at), await way(at), title)
   }
@@ -88,7 +83,7 @@ export const compare = async (title, { ours, byHand, more = {}, count, atMost, r
   for (const way of [ours, best]) {
     for (let at = 0, end = performance.now() + 300; performance.now() < end; at++) await way(at % count)
   }
-  const figures = await interleave(timings({ Tenantry: ours, 'by hand': best, ...more }), { rounds })
+  const figures = await interleave(timings({ Tenantry: ours, 'by hand': best }), { rounds })
   report(title, figures, 'µs')
   goal('Tenantry / by hand', ratio(figures.Tenantry, figures['by hand']), { atMost })
 }

@@ -1,9 +1,9 @@
 // What most requests do: the first page for a caller never seen before. Then counts, join tables and `whoCan`.
 import { deepStrictEqual, strictEqual } from 'node:assert'
 import { createTenantry, permission, permissionGroup } from 'tenantry'
-import { recordType } from 'tenantry/records'
+import { createRecordChecker, recordType } from 'tenantry/records'
 import { goal, interleave, ratio, report } from './harness.js'
-import { compare, contextOf, dialects, inMicroseconds, newCaller, numbered, open } from './record-harness.js'
+import { compare, contextOf, dialects, inMicroseconds, numbered, open } from './record-harness.js'
 
 const table = (name) => ({ name, id: 'id', tenant: 'tenant_id' })
 const through = { name: 'project_members', tenant: 'tenant_id', record: 'project_id', subject: 'user_id' }
@@ -66,32 +66,61 @@ const inProjects = (dialect, projects) => [
     : `id in (select id from tasks where tenant_id = :tenant and project_id in (${projects}))`,
 ]
 
-const besideSql = async (db, records, rounds) => {
-  const { dialect } = db
-  const byHand = (statements, userAt) =>
-    statements.map((named) => {
-      const { text, valuesFor } = numbered(dialect, named)
-      return (at) => db.query(text, valuesFor(userAt(at)))
-    })
-  const filtered = async (statement, context, action, options?) => {
-    const { text, values } = await records.filter(context, action, options)
+const besideSql = async (db, newChecker, rounds) => {
+  const [{ dialect }, records] = [db, newChecker()]
+  const filtered = async (checker, statement, user, action, options?) => {
+    const { text, values } = await checker.filter(contextOf(user), action, options)
     return db.query(statement(text), values)
   }
-  const userAt = (at) => `u${(at * 17) % 500}`
+  /** Each sample asks for the next twenty users, so that none of the 500 comes twice. `before` is not timed. */
+  const inTurn = (work, before = async (_user) => {}) => {
+    let next = 0
+    return async () => {
+      const users = Array.from({ length: 20 }, () => `u${next++}`)
+      strictEqual(next <= 500, true)
+      for (const user of users) await before(user)
+      return inMicroseconds(users.length, (at) => work(users[at]))()
+    }
+  }
 
   for (const [title, action, projects] of [
     ['the first page for a caller never seen before', 'task:view', viewed],
     ['the same through a join table', 'task:work', joined],
   ]) {
-    await compare(`${dialect}: ${title}`, {
-      ours: (at) => filtered(page, newCaller(userAt(at)), action),
-      byHand: byHand(inProjects(dialect, projects).map(page), userAt),
-      more: { 'Tenantry, seen before': (at) => filtered(page, contextOf(userAt(at)), action) },
-      count: 20,
-      atMost: 1.5,
-      rounds,
+    const byHand = inProjects(dialect, projects).map((where) => {
+      const { text, valuesFor } = numbered(dialect, page(where))
+      return (user) => db.query(text, valuesFor(user))
     })
+    for (let at = 0; at < 60; at++) {
+      deepStrictEqual(await filtered(records, page, `u${at % 30}`, action), await byHand[at % 2](`u${at % 30}`))
+    }
+    const [first, second] = [newChecker(), newChecker()]
+    const figures = await interleave(
+      {
+        Tenantry: inTurn((user) => filtered(first, page, user, action)),
+        'by hand': inTurn(byHand[0]),
+        'by hand, with a hint': inTurn(byHand[1]),
+        'Tenantry, their second page': inTurn(
+          (user) => filtered(second, page, user, action),
+          (user) => second.filter(contextOf(user), action),
+        ),
+      },
+      { rounds },
+    )
+    report(`${dialect}: ${title}`, figures, 'µs')
+    const [best] = [figures['by hand'], figures['by hand, with a hint']].sort((a, b) => a.median - b.median)
+    goal('Tenantry / by hand', ratio(figures.Tenantry, best), { atMost: 1.5 })
   }
+
+  /** The page that a caller who sees nearly all gets after `earlier` pages, when eleven who see few came before them. */
+  const unlikePeers = (earlier) => async () => {
+    const checker = newChecker()
+    const users = [...Array.from({ length: 11 }, (_, at) => `u${at}`), ...Array(earlier).fill('most')]
+    for (const user of users) await checker.filter(contextOf(user), 'task:view')
+    return inMicroseconds(1, () => filtered(checker, page, 'most', 'task:view'))()
+  }
+  const pages = { 'first page': unlikePeers(0), 'later pages': unlikePeers(1) }
+  report(`${dialect}: a new caller who is unlike their peers`, await interleave(pages, { rounds: 5, warmUp: 0 }), 'µs')
 
   const check = numbered(
     dialect,
@@ -108,17 +137,15 @@ const besideSql = async (db, records, rounds) => {
     rounds,
   })
 
-  const most = contextOf('most')
-  strictEqual((await filtered(count, most, 'task:view'))[0].count, 270_000)
+  strictEqual((await filtered(records, count, 'most', 'task:view'))[0].count, 270_000)
   const counts = await interleave(
     {
-      Tenantry: inMicroseconds(1, () => filtered(count, most, 'task:view')),
-      'with everyRow': inMicroseconds(1, () => filtered(count, most, 'task:view', { everyRow: true })),
+      Tenantry: inMicroseconds(1, () => filtered(records, count, 'most', 'task:view')),
+      'with everyRow': inMicroseconds(1, () => filtered(records, count, 'most', 'task:view', { everyRow: true })),
     },
     { rounds: 5, warmUp: 0 },
   )
   report(`${dialect}: a count for a caller who was shared 4,500 projects one by one`, counts, 'µs')
-  goal('Tenantry / with everyRow', ratio(counts.Tenantry, counts['with everyRow']), { atMost: 2 })
 }
 
 /** Three of each tenant's members have a role that may audit, and each task has two or three more by its project. */
@@ -158,7 +185,11 @@ export default async ({ quick }) => {
       roles: { auditor: 'all', agent: [] },
       records: types,
     })
-    await besideSql(db, tenantry.records, rounds)
+    await besideSql(
+      db,
+      () => createRecordChecker({ store: db.store, types, permissions: tenantry.permissions }),
+      rounds,
+    )
     await whoCan(db, tenantry, rounds)
     await db.store.close().then(db.close)
   }

@@ -4,7 +4,7 @@ import { DefaultRoleManager, newEnforcer, newModelFromString } from 'casbin'
 import { createRecordChecker } from 'tenantry/records'
 import { goal, interleave, ratio, report, seededRandom } from './harness.js'
 import { seedStatements, types } from './record-data.js'
-import { compare, contextOf, dialects, inMicroseconds, newCaller, numbered, open } from './record-harness.js'
+import { compare, contextOf, dialects, inMicroseconds, numbered, open } from './record-harness.js'
 import { handWritten } from './record-sql.js'
 
 const seeded = async (dialect, size) => {
@@ -47,8 +47,8 @@ const besideSql = async (db, rounds) => {
 
     for (const [user, sees] of Object.entries({ few: 'ten rows', most: 'nearly all' })) {
       const context = contextOf(user)
-      const page = async (asker = context) => {
-        const { text, values } = await db.records.filter(asker, action)
+      const page = async () => {
+        const { text, values } = await db.records.filter(context, action)
         return db.query(`select * from tasks where ${text} order by due limit 50`, values)
       }
       strictEqual((await page()).length, user === 'few' ? 10 : 50)
@@ -57,9 +57,8 @@ const besideSql = async (db, rounds) => {
         return () => db.query(text, valuesFor(user))
       })
       await compare(`${db.dialect}: the first page ${kind}, for a user who sees ${sees}`, {
-        ours: () => page(),
+        ours: page,
         byHand,
-        more: { 'Tenantry, a new caller': () => page(newCaller(user)) },
         count: 4,
         atMost,
         rounds,

@@ -26,6 +26,7 @@ export interface Column {
   readonly loose: boolean
   /** Whether it is a key of its table by itself. */
   readonly unique: boolean
+  readonly nullable: boolean
   /** The values to look for in the column's index, to find a text. */
   readonly keysFor: (text: Sql) => readonly Sql[]
   /** Whether the column equals one of the values, by its own type and collation. */
@@ -78,6 +79,8 @@ export interface Dialect {
   readonly switching?: (early: Sql, late: Sql) => Sql
   /** Ends a correlated subquery, so that it is asked row by row and never computed for a whole table. */
   readonly rowByRow: Sql
+  /** Whether each statement is a round trip to a server. */
+  readonly remote: boolean
   /** How many levels of parentheses a condition may have. */
   readonly nesting: number
 }

@@ -1,6 +1,7 @@
 // A filter for the application's own query, and the counts by which its plan is chosen.
 import {
   always,
+  type CompiledType,
   type Condition,
   type Direct,
   heightOf,
@@ -11,6 +12,7 @@ import {
   linksOf,
   type Relation,
   simplify,
+  type TupleSource,
 } from '../rules/conditions.js'
 import type { Model } from '../rules/model.js'
 import { and, join, type Sql, sql, unionAll } from './fragment.js'
@@ -59,6 +61,21 @@ export const setsCount = (model: Model, printer: Printer, relation: Relation, li
 /** Counts the tenant's records of the relation's type, up to `limit`. */
 export const rowCount = (printer: Printer, { type }: Relation, limit: number): Sql =>
   countOf(selectFrom(sql`1`, [printer.rows(type)]), limit)
+
+/** The subjects that have `least` tuples or more. Where there are over `limit` tuples in all, it gives NULL as one. */
+export const busySubjects = (
+  printer: Printer,
+  type: CompiledType,
+  source: TupleSource,
+  least: number,
+  limit: number,
+): Sql => {
+  const tuples = printer.tuples(type, source)
+  const subjects = selectFrom(sql`${printer.convert(tuples.subject, 'text')} as id`, [tuples])
+  return sql`with subjects as (${subjects} limit ${limit + 1})
+    select id from subjects group by id having count(*) >= ${least}
+    union all select null from subjects having count(*) > ${limit}`
+}
 
 /** The pieces of text and the parameters in a filter's subqueries, of which this many make about 30 kB. */
 const mostParts = 8000

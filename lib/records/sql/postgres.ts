@@ -12,6 +12,7 @@ interface ColumnRow {
   readonly collation: string | null
   readonly deterministic: number
   readonly is_key: number
+  readonly not_null: number
 }
 
 // A domain counts as the type that it is based on.
@@ -19,7 +20,7 @@ const columnsQuery = `select place.nspname::text as schema, field.attname::text 
     base.typnamespace::regnamespace::text as type_schema, coalesce(sorting.collisdeterministic, true)::int as deterministic,
     sorting.collnamespace::regnamespace::text || '.' || quote_ident(sorting.collname) as collation,
     exists (select from pg_index where indrelid = owner.oid and indisunique and indisvalid and indpred is null
-      and indnkeyatts = 1 and indkey[0] = field.attnum)::int as is_key
+      and indnkeyatts = 1 and indkey[0] = field.attnum)::int as is_key, field.attnotnull::int as not_null
   from pg_class owner
   join pg_namespace place on place.oid = owner.relnamespace
   join pg_attribute field on field.attrelid = owner.oid and field.attnum > 0 and not field.attisdropped
@@ -92,7 +93,7 @@ const comparersFor = (type: string): Column['compareAs'] => {
   return type === 'timestamptz' ? { time: asType(type, isoText) } : {}
 }
 
-const columnOf = ({ name, type, type_schema: schema, collation, deterministic, is_key: isKey }: ColumnRow): Column => {
+const columnOf = ({ name, type, type_schema: schema, collation, ...row }: ColumnRow): Column => {
   const kind = kinds.get(type)
   const typed = (value: Sql): Sql => sql`cast(${value} as ${[schema]}.${identifier(type)})`
   const plain = type === 'text' || type === 'varchar'
@@ -104,8 +105,9 @@ const columnOf = ({ name, type, type_schema: schema, collation, deterministic, i
     name,
     type,
     kind,
-    loose: !plain || deterministic === 0,
-    unique: isKey === 1,
+    loose: !plain || row.deterministic === 0,
+    unique: row.is_key === 1,
+    nullable: row.not_null === 0,
     // An index serves only comparisons in its own type and collation.
     keysFor: (text) => [sql`(${plain ? text : typed(text)}) collate ${[collation ?? '"default"']}`],
     // Where the schema of citext is not on the search path, a bare `=` would compare it as text.
@@ -165,5 +167,6 @@ export const postgres: Dialect = {
   switching: (early, late) =>
     sql`case when clock_timestamp() < statement_timestamp() + interval '10 ms' then ${early} else ${late} end`,
   rowByRow: sql` offset 0`,
+  remote: true,
   nesting: 40,
 }

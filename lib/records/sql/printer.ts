@@ -135,9 +135,10 @@ export const createPrinter = ({ dialect, shares, tables, joinTables }: Schema, e
   })
 
   /** Whether a column holds exactly `id`, in a form that its index serves. Without `id`, whether it holds any. */
-  const holds = (alias: Sql, { name, kind, loose, keysFor }: IdColumn, id: Id | undefined): Sql[] => {
+  const holds = (alias: Sql, { name, kind, loose, nullable, keysFor }: IdColumn, id: Id | undefined): Sql[] => {
     const field = fieldAt(alias, name)
-    if (id === undefined) return [sql`${field} is not null`]
+    // A needless test would keep an index that lacks the column from answering alone.
+    if (id === undefined) return nullable ? [sql`${field} is not null`] : []
     const value = convert(id, kind)
     if (kind !== 'text') return [sql`${field} = ${value}`]
     return [oneOf(field, keysFor(value)), ...(loose ? [sql`${dialect.text(field)} = ${value}`] : [])]

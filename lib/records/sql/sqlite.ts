@@ -51,6 +51,7 @@ const columnOf = ({ name, type, is_key: isKey, collated }: ColumnRow): Column =>
     kind,
     loose: !isText || collated === 1,
     unique: isKey === 1,
+    nullable: true,
     keysFor,
     equals: (field, values) => oneOf(field, values.flatMap(constants)),
     compareAs: isText ? { text: asTimeInText } : { number: asNumber, text: asTimeInText },
@@ -83,6 +84,7 @@ export const sqlite: Dialect = {
   leavingMost: (condition) => sql`likelihood(${condition}, 0.9)`,
   leavingFew: (condition) => sql`likelihood(${condition}, 0.0000001)`,
   rowByRow: [],
+  remote: false,
   // Until version 3.46, the parser has a stack of 100 entries.
   nesting: 13,
 }
