@@ -1,4 +1,5 @@
-import { show } from '../core/errors.js'
+import type { TaskEither } from 'fp-ts/lib/TaskEither.js'
+import { show, type TenantryError } from '../core/errors.js'
 import { checkDefinition } from '../core/options.js'
 import type { RecordChecker, RecordFilterOptions, RecordReadOptions, RelationOf } from '../records/checker.js'
 import type { RecordExplanation } from '../records/explanation.js'

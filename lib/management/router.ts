@@ -23,7 +23,6 @@ import { settingHandlers } from './handlers/settings.js'
 import { checkOptions, type ManagementSource } from './options.js'
 import { type Parts, partsOf } from './parts.js'
 import { type Handlers, type Managed, notManaged, targetOf, writeOptionsOf } from './request.js'
-import { subjectFinder } from './subjects.js'
 
 const handlersOf = (parts: Parts): Partial<Handlers<typeof managementContract.endpoints>> => {
   const { store, settingManager, featureManager, tenants, editions, roles, members, records, recordManager, quotas } =
@@ -32,7 +31,7 @@ const handlersOf = (parts: Parts): Partial<Handlers<typeof managementContract.en
     ...grantHandlers(parts),
     ...(roles && roleHandlers(roles, parts)),
     ...(members && memberHandlers(members, parts)),
-    ...(records && recordManager && recordHandlers({ records, recordManager, contextFor: subjectFinder(parts) })),
+    ...(records && recordManager && recordHandlers(records, recordManager, parts)),
     ...(settingManager && settingHandlers(settingManager)),
     ...(featureManager && featureHandlers(featureManager, parts)),
     ...(featureManager && planHandlers(featureManager)),

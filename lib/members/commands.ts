@@ -2,6 +2,7 @@
 import { show, tenantryError } from '../core/errors.js'
 import { limits } from '../core/limits.js'
 import { grantHolderOf, memberships } from '../permissions/holders.js'
+import { roleExists } from '../permissions/role-records.js'
 import { type Command, editing } from '../store/command.js'
 import type { TenantMember, TenantRole } from '../store/stored-part.js'
 import { membershipHolder, versionOfValues } from '../store/values.js'
@@ -9,7 +10,7 @@ import type { Writer } from '../store/writer.js'
 import { fieldError } from '../tenants/fields.js'
 import { mayChangeRoles, mayRemoveRole, type RoleChange } from './authority.js'
 import { lastOwner, type MemberRules, requireSeat, someoneWith } from './rules.js'
-import { creation, roleExists } from './stored-roles.js'
+import { creation } from './stored-roles.js'
 
 const invalid = (message: string): Error => tenantryError('invalid-value', message)
 

@@ -1,27 +1,12 @@
 // How memberships and created roles are stored.
 import { compareIds, type TenantId } from '../core/ids.js'
-import { grantHolderOf, memberships, rolesIn } from '../permissions/holders.js'
-import type { Holder } from '../store/adapter.js'
+import { memberships, rolesIn } from '../permissions/holders.js'
+import { createdHolder, createdRoles, roleExists } from '../permissions/role-records.js'
 import type { Reader } from '../store/reader.js'
 import { exportPageSize, type StoredPart, type TenantRole } from '../store/stored-part.js'
 import type { Edit } from '../store/writer.js'
-import { type MemberRules, someoneWith } from './rules.js'
-
-const createdRoles = { area: 'createdRoles', provider: 'R' } as const
-
-const createdHolder = ({ tenantId, role }: TenantRole): Holder => ({ ...createdRoles, tenantId, key: role })
 
 export const creation = (role: TenantRole): Edit => ({ holder: createdHolder(role), name: 'created', value: true })
-
-/** A role exists when an option names it, it was created, or it has grants or members. */
-export const roleExists = async (
-  { namedRoles }: Pick<MemberRules, 'namedRoles'>,
-  reader: Reader,
-  role: TenantRole,
-): Promise<boolean> =>
-  namedRoles.includes(role.role) ||
-  (await reader.readAll([createdHolder(role), grantHolderOf(role)])).some((values) => values.size > 0) ||
-  (await someoneWith(reader, role.tenantId, role.role)) !== undefined
 
 /** A page of the roles that exist, in the order of their names. */
 export const listRoles = async (

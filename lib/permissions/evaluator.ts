@@ -81,7 +81,7 @@ const checkStatus = (answer: unknown, resolver: Named): PermissionStatus => {
   throw badAnswer(resolver, answer, '"allow", "deny" or "none"')
 }
 
-const checkVeto = (answer: unknown): boolean => {
+export const checkVeto = (answer: unknown): boolean => {
   if (answer === undefined || typeof answer === 'boolean') return answer === true
   throw tenantryError('resolver-failed', `veto must return true or false, but returned ${show(answer)}.`)
 }

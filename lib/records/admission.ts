@@ -1,8 +1,12 @@
 // What is decided about a caller before any record is read. Every way to a decision gets its requester from here.
 import { type Awaitable, andThen, mapAll } from '../core/awaitable.js'
 import { type Context, withoutScopes } from '../core/context.js'
+import { hasNoRole } from '../permissions/checker.js'
+import { permission, type PermissionDefinition } from '../permissions/definitions.js'
+import { checkVeto } from '../permissions/evaluator.js'
 import type { ScopeTable } from '../permissions/scopes.js'
-import type { GateAnswers, Gates } from './gates.js'
+import type { Policy } from '../store/store.js'
+import type { Gates, IsGranted } from './gates.js'
 import { type Requester, requesterOf } from './requester.js'
 import type { Relation } from './rules/conditions.js'
 import { gatesOf } from './rules/model.js'
@@ -20,17 +24,30 @@ export type Admission =
     }
 
 /** It has a `refusal` if the caller is refused every one of `relations`, of which there is at least one. */
-export type Admit = (context: Context, relations: readonly Relation[], answers?: GateAnswers) => Awaitable<Admission>
+export type Admit = (context: Context, relations: readonly Relation[], isGranted?: IsGranted) => Awaitable<Admission>
 
-export const createAdmission = (gates: Gates, scopes: ScopeTable, now: () => number): Admit => {
+const anyPermission = permission('action')
+
+/** The veto takes a permission, so it is asked about one that is named as the action. */
+const asPermission = ({ action }: Relation): PermissionDefinition => Object.freeze({ ...anyPermission, name: action })
+
+export const createAdmission = (
+  gates: Gates,
+  scopes: ScopeTable,
+  now: () => number,
+  { strict, veto }: Policy,
+): Admit => {
   /** Only the action that is asked for is judged here. The relations that its rule names are decided by the data. */
   const refusalOf = (context: Context, relation: Relation): Awaitable<Refusal | undefined> => {
     if (context.principal === undefined) return 'anonymous'
+    if (strict && hasNoRole(context)) return 'not-a-member'
     if (!scopes.covers(context, relation.action)) return 'out-of-scope'
-    return undefined
+    if (!strict || veto === undefined) return undefined
+    const answer = veto({ context, permission: asPermission(relation), resource: undefined })
+    return andThen(answer, (vetoed) => (checkVeto(vetoed) ? 'vetoed' : undefined))
   }
 
-  return (context, asked, answers) =>
+  return (context, asked, isGranted) =>
     andThen(
       mapAll(asked, (relation) => refusalOf(context, relation)),
       (refusals): Awaitable<Admission> => {
@@ -38,7 +55,7 @@ export const createAdmission = (gates: Gates, scopes: ScopeTable, now: () => num
         if (relations.length === 0) return { refusal: refusals[0]! }
         const needed = relations.length === 1 ? relations[0]!.gates : gatesOf(relations)
         return andThen(
-          needed.length === 0 ? [] : gates.met(withoutScopes(context), needed, answers),
+          needed.length === 0 ? [] : gates.met(withoutScopes(context), needed, isGranted),
           (met: readonly string[]) => ({
             requester: requesterOf(context, met, now()),
             relations,

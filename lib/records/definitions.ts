@@ -97,6 +97,17 @@ export const joinTablesOf = ({ relations }: RecordType): JoinTable[] =>
     .flatMap(rulesIn)
     .flatMap((rule) => (typeof rule !== 'string' && 'through' in rule ? [rule.through] : []))
 
+/** For each relation that can be shared, the kinds of subject that it admits. */
+export const sharedKindsOf = ({ name, relations }: RecordType): Map<string, readonly string[]> => {
+  const kinds = new Map<string, readonly string[]>()
+  for (const [relation, rule] of Object.entries(relations)) {
+    const [shared, second] = rulesIn(rule).filter((part) => typeof part !== 'string' && 'shared' in part)
+    checkDefinition(second === undefined, `The relation ${show(`${name}:${relation}`)} has "shared" twice. Merge them.`)
+    if (shared !== undefined) kinds.set(relation, shared.shared)
+  }
+  return kinds
+}
+
 const callerKinds = ['user', 'client', 'role', 'everyone'] as const
 
 /** The kinds of subject that are callers, and not records. */

@@ -35,7 +35,6 @@ export interface Engine {
   readonly backend: StoreBackend
   readonly model: Model
   readonly permissions: PermissionChecker | undefined
-  readonly features: FeatureChecker | undefined
   readonly scopes: ScopeTable
   readonly admit: Admit
   readonly open: OpenSession
@@ -105,9 +104,8 @@ export const createEngine = (options: RecordCheckerOptions): Engine => {
     backend,
     model,
     permissions,
-    features,
     scopes,
-    admit: createAdmission(gates, scopes, nowMs),
+    admit: createAdmission(gates, scopes, nowMs, backend.policy),
     open,
     openForTenant: (access, tenantId, policiesAllowed) =>
       open(access, requesterOf({ tenantId }, [], nowMs()), policiesAllowed),

@@ -13,14 +13,11 @@ export interface Gates {
   /** Refuses an unknown name. `what` says whose rule it is. */
   readonly gateOf: (rule: GateRule, what: string) => Gate
   /** The keys of those of `gates` that the caller meets. */
-  readonly met: (context: Context, gates: readonly Gate[], answers?: GateAnswers) => Promise<string[]>
+  readonly met: (context: Context, gates: readonly Gate[], isGranted?: IsGranted) => Promise<string[]>
 }
 
-/** Answers in place of the checkers, as a write's own transaction must. */
-export interface GateAnswers {
-  readonly isGranted: (requirement: PermissionRequirement) => Promise<boolean>
-  readonly isEnabled: (requirement: FeatureRequirement) => Promise<boolean>
-}
+/** Answers in place of the permission checker, as a write's own transaction must. */
+export type IsGranted = (requirement: PermissionRequirement) => Promise<boolean>
 
 export const createGates = (permissions?: PermissionChecker, features?: FeatureChecker): Gates => {
   if (permissions !== undefined) checkPermissionChecker(permissions, 'createRecordChecker')
@@ -39,11 +36,6 @@ export const createGates = (permissions?: PermissionChecker, features?: FeatureC
     return keys.get(text)!
   }
 
-  const answersFor = (context: Context): GateAnswers => ({
-    isGranted: (requirement) => permissions!.isGranted(context, requirement),
-    isEnabled: (requirement) => features!.isEnabled(context, requirement),
-  })
-
   return {
     gateOf: (rule, what) => {
       const gate =
@@ -59,12 +51,12 @@ export const createGates = (permissions?: PermissionChecker, features?: FeatureC
       }
     },
 
-    met: async (context, gates, answers = answersFor(context)) => {
+    met: async (context, gates, isGranted = (requirement) => permissions!.isGranted(context, requirement)) => {
       const met: string[] = []
       for (const { op, requirement, key } of gates) {
         const answer: unknown = await (op === 'permission'
-          ? answers.isGranted(requirement)
-          : answers.isEnabled(requirement))
+          ? isGranted(requirement)
+          : features!.isEnabled(context, requirement))
         // Under `unless`, taking any other answer for false would grant.
         if (typeof answer !== 'boolean') {
           throw tenantryError('resolver-failed', `The ${op} ${describeRequirement(requirement)} gave no boolean.`)

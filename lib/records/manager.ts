@@ -2,11 +2,14 @@ import { show, tenantryError } from '../core/errors.js'
 import { checkTenantId, type TenantId } from '../core/ids.js'
 import { isValidDate } from '../core/kinds.js'
 import { checkDefinition, checkKeys } from '../core/options.js'
+import { defaultRolesIn } from '../permissions/resolvers.js'
+import { roleExists } from '../permissions/role-records.js'
 import { checkPageSize } from '../store/pages.js'
 import type { Reader } from '../store/reader.js'
 import type { SqlAccess } from '../store/sql/database.js'
 import { encodeTenant } from '../store/sql/ids.js'
 import { backendOf, type Store } from '../store/store.js'
+import { membershipHolder } from '../store/values.js'
 import { writeOptionNames, type WriteOptions } from '../store/write-options.js'
 import type { Writer } from '../store/writer.js'
 import type { RecordChecker, RecordReadOptions, RelationOf } from './checker.js'
@@ -171,6 +174,19 @@ export const createRecordManager = <Action extends string, Type extends string>(
     if (subjectType !== undefined) checkFits(session, subjectType, key.subject)
   }
 
+  /** Under `strict`, nothing is granted to a name that someone could take later. A block may be set beforehand. */
+  const checkSubjectExists = async (reader: Reader, tenantId: TenantId, key: ShareKey): Promise<void> => {
+    const { type, relation, kind, subject } = key
+    if (backend.policy.strict !== true || model.restricts(type, relation)) return
+    if (kind === 'user' && (await reader.read(membershipHolder(tenantId, subject))).size === 0) {
+      throw invalid(`The user ${show(subject)} is not a member of the tenant. Add them first.`)
+    }
+    const namedRoles = defaultRolesIn(engine.permissions?.resolvers ?? [])
+    if (kind === 'role' && !(await roleExists({ namedRoles }, reader, { tenantId, role: subject }))) {
+      throw invalid(`There is no role ${show(subject)}. Create it first.`)
+    }
+  }
+
   const withTable = (name: string): CompiledType => {
     const type = model.type(name)
     checkDefinition(type.table !== undefined, `The record type ${show(name)} has no table to read.`)
@@ -187,12 +203,13 @@ export const createRecordManager = <Action extends string, Type extends string>(
         throw invalid(`until must be a valid Date, but is ${show(until)}.`)
       checkAdmitted(type, key)
       checkSize(tenantId, key)
-      const apply = async (scope: Writer): Promise<void> => {
-        const session = await sessionOn(scope.sql!, tenantId)
+      const apply = async (writer: Writer): Promise<void> => {
+        const session = await sessionOn(writer.sql!, tenantId)
         const share = { ...(await canonicalKey(session, key)), until: until?.getTime() ?? null }
         checkShare(session, share)
+        await checkSubjectExists(writer, tenantId, share)
         await checkNesting(session, share)
-        await saveShare(scope, tenantId, share)
+        await saveShare(writer, tenantId, share)
       }
       await write({ tenantId, changes: () => [key], apply }, others)
     },
@@ -200,13 +217,13 @@ export const createRecordManager = <Action extends string, Type extends string>(
     unshare: async (record, relation, subject, writeOptions) => {
       const { tenantId, own } = open(record)
       const key = { ...own, ...restOfKey(relation, subject) }
-      const apply = async (scope: Writer): Promise<void> => {
+      const apply = async (writer: Writer): Promise<void> => {
         const isStored = async (wanted: ShareKey): Promise<boolean> =>
-          (await listShares(scope.sql!, tenantId, wanted, { limit: 1 })).length > 0
-        if (await isStored(key)) return deleteShares(scope, tenantId, key)
-        const session = await sessionOn(scope.sql!, tenantId)
+          (await listShares(writer.sql!, tenantId, wanted, { limit: 1 })).length > 0
+        if (await isStored(key)) return deleteShares(writer, tenantId, key)
+        const session = await sessionOn(writer.sql!, tenantId)
         const canonical = await canonicalKey(session, key)
-        if (await isStored(canonical)) return deleteShares(scope, tenantId, canonical)
+        if (await isStored(canonical)) return deleteShares(writer, tenantId, canonical)
         // A misspelt relation or id must not pass for a share that is gone.
         checkShare(session, canonical)
       }
@@ -226,22 +243,22 @@ export const createRecordManager = <Action extends string, Type extends string>(
 
     forget: async (record, writeOptions) => {
       const { tenantId, type, own } = open(record)
-      const selectionsIn = async (scope: Reader): Promise<Selection[]> => {
-        const session = await sessionOn(scope.sql!, tenantId)
+      const selectionsIn = async (reader: Reader): Promise<Selection[]> => {
+        const session = await sessionOn(reader.sql!, tenantId)
         const canonical = await canonicalId(session, type, own.record)
         checkFits(session, type, canonical)
-        const kinds = await kindsOfSubject(scope.sql!, tenantId, type.name)
+        const kinds = await kindsOfSubject(reader.sql!, tenantId, type.name)
         // The row may be gone already, and with it all that tells in which case its id was stored.
         return [...new Set([own.record, canonical])].flatMap((id) => [
           { ...own, record: id },
           ...kinds.map((kind) => ({ kind, subject: id })),
         ])
       }
-      async function* changes(scope: Reader): AsyncGenerator<ShareKey> {
-        for (const selection of await selectionsIn(scope)) yield* scanShares(scope.sql!, tenantId, selection)
+      async function* changes(reader: Reader): AsyncGenerator<ShareKey> {
+        for (const selection of await selectionsIn(reader)) yield* scanShares(reader.sql!, tenantId, selection)
       }
-      const apply = async (scope: Writer): Promise<void> => {
-        for (const selection of await selectionsIn(scope)) await deleteShares(scope, tenantId, selection)
+      const apply = async (writer: Writer): Promise<void> => {
+        for (const selection of await selectionsIn(writer)) await deleteShares(writer, tenantId, selection)
       }
       await write({ tenantId, changes, apply }, writeOptions)
     },

@@ -1,5 +1,5 @@
 // What `whoCan` needs to know of permissions, so that it need not ask about every member.
-import { type Context, createContext } from '../core/context.js'
+import type { Context, Principal } from '../core/context.js'
 import type { TenantId } from '../core/ids.js'
 import { answersFrom } from '../core/memo.js'
 import { type Condition, conditionOf } from '../core/requirement.js'
@@ -31,6 +31,7 @@ export const loadGrants = async ({ backend }: Engine, contexts: readonly Context
 export const permissionHolders = async (
   engine: Engine,
   reader: Reader,
+  contextOf: (principal: Principal) => Context,
   tenantId: TenantId,
   gates: readonly Gate[],
 ): Promise<{ readonly roles: Set<string>; readonly users: Set<string> } | undefined> => {
@@ -50,7 +51,7 @@ export const permissionHolders = async (
     for await (const { provider, key } of reader.holders(grants)) (provider === 'R' ? roles : users).add(key)
     for (const resolver of resolvers) {
       for (const role of defaultRolesIn([resolver])) {
-        const context = createContext({ tenantId, principal: { userId: role, roles: [role] } })
+        const context = contextOf({ userId: role, roles: [role] })
         if ((await resolver.resolve({ context, permission })) === 'allow') roles.add(role)
       }
     }

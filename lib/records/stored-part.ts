@@ -2,7 +2,6 @@ import type { Reader } from '../store/reader.js'
 import type { StoredPart } from '../store/stored-part.js'
 import type { Engine } from './engine.js'
 import { isStorable } from './ids.js'
-import { createShareRules } from './share-rules.js'
 import { deleteShares, jsonOf, listShares, saveShare, scanShares, type Selection, sharedRelations } from './shares.js'
 import { checkStoredName } from './subjects.js'
 
@@ -14,9 +13,8 @@ export const storedShares = (engine: Engine | undefined): StoredPart => {
   const knowsRules = engine !== undefined && engine.model.types.size > 0
 
   const deleteGranting = async (...[writer, tenantId, own]: Parameters<typeof deleteShares>): Promise<void> => {
-    const rules = knowsRules ? createShareRules(engine) : undefined
     for (const { type, relation } of await sharedRelations(writer.sql!, tenantId, own)) {
-      if (!rules?.restricts(type, relation)) await deleteShares(writer, tenantId, { ...own, type, relation })
+      if (!engine?.model.restricts(type, relation)) await deleteShares(writer, tenantId, { ...own, type, relation })
     }
   }
 

@@ -1,11 +1,13 @@
 // Who has a relation to one record. One walk reads the record's tuples. They tell which members could have it, and
 // each of those is then decided in memory, by the same evaluator as `granted`.
 import { mapAll } from '../core/awaitable.js'
-import { createContext } from '../core/context.js'
+import { type Context, createContext, type Principal } from '../core/context.js'
 import { compareIds, isId, type TenantId } from '../core/ids.js'
 import { limits } from '../core/limits.js'
 import { memberships, rolesIn } from '../permissions/holders.js'
+import { readingThrough } from '../store/cache/snapshot.js'
 import type { Reader } from '../store/reader.js'
+import type { StoreBackend } from '../store/store.js'
 import { readGraph } from './decisions.js'
 import type { Engine } from './engine.js'
 import { decideGraph, type Facts, type Graph, type LeafTest, type Vertex } from './graph.js'
@@ -98,12 +100,13 @@ const membersAfter = async (
 const candidateSource = async (
   engine: Engine,
   reader: Reader,
+  contextOf: (principal: Principal) => Context,
   tenantId: TenantId,
   candidates: Candidates | 'anyone',
 ): Promise<NextCandidates> => {
   const everyMember: NextCandidates = (after, count) => membersAfter(reader, { tenantId }, after, count)
   if (candidates === 'anyone') return everyMember
-  const holders = await permissionHolders(engine, reader, tenantId, [...candidates.permissions])
+  const holders = await permissionHolders(engine, reader, contextOf, tenantId, [...candidates.permissions])
   if (holders === undefined) return everyMember
   const roles = new Set([...candidates.roles, ...holders.roles])
   if (roles.size > mostRoles) return everyMember
@@ -146,7 +149,7 @@ const deciderFor = (graph: Graph, root: Vertex): ((requester: Requester) => bool
 /** `session` is for nobody in particular, in the record's tenant. */
 export const findWhoCan = async (
   engine: Engine,
-  reader: Reader,
+  reader: StoreBackend,
   session: Session,
   { relation, id }: { readonly relation: Relation; readonly id: string },
   page: { readonly after?: string; readonly limit: number },
@@ -155,7 +158,13 @@ export const findWhoCan = async (
   const graph = await readGraph(session, [relation], [id], 'all-users')
   if (graph === undefined) throw tooManyLinks(relation.type.name)
   const root = graph.vertex(relation, id)
-  const next = await candidateSource(engine, reader, tenantId, candidatesFor(graph, root))
+  // In a transaction, the checkers must see its grants too.
+  const bind = reader.transaction === undefined ? undefined : readingThrough(reader.versions, reader)
+  const contextOf = (principal: Principal): Context => {
+    const context = createContext({ tenantId, principal })
+    return bind?.(context) ?? context
+  }
+  const next = await candidateSource(engine, reader, contextOf, tenantId, candidatesFor(graph, root))
   const isGranted = deciderFor(graph, root)
 
   const found: string[] = []
@@ -166,7 +175,7 @@ export const findWhoCan = async (
     const members = ids
       .map((userId, at) => ({ userId, roles: rolesIn(stored[at]!) }))
       .filter(({ roles }) => roles.length > 0)
-    const contexts = members.map((principal) => createContext({ tenantId, principal }))
+    const contexts = members.map(contextOf)
     if (relation.gates.some(({ op }) => op === 'permission')) await loadGrants(engine, contexts)
     const admissions = await mapAll(contexts, (context) => engine.admit(context, [relation]))
     for (const admission of admissions) {

@@ -1,3 +1,4 @@
+const share = { relation: 'viewer', subject: { kind: 'user', id: 'plain', type: null, relation: null } }
 const theme = { values: { theme: 'dark' } }
 const on = { values: { reports: true } }
 
@@ -25,6 +26,12 @@ export const routes = {
   listOwnTenants: ['GET /me/tenants', undefined, 200, 200, 200, 200],
   // This application has no record types, so those who may ask get 404.
   listRecordTypes: ['GET /records', undefined, 403, 404, 404, 404],
+  listRecords: ['GET /records/project', undefined, 403, 404, 404, 404],
+  getRecord: ['GET /records/project/1', undefined, 403, 404, 404, 404],
+  recordAccess: ['GET /records/project/1/access?userId=plain', undefined, 403, 404, 404, 404],
+  whoCan: ['GET /records/project/1/who?relation=view', undefined, 403, 404, 404, 404],
+  shareRecord: ['PUT /records/project/1/shares', share, 403, 404, 404, 404],
+  unshareRecord: ['POST /records/project/1/unshare', share, 403, 404, 404, 404],
   listShares: ['GET /records/project/1/shares', undefined, 403, 404, 404, 404],
   whyRecord: ['GET /records/project/1/why?relation=view', undefined, 403, 404, 404, 404],
   getApplicationSettings: ['GET /settings/application', undefined, 403, 403, 200, 403],

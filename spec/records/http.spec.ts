@@ -15,17 +15,17 @@ onEachDatabase('records over HTTP', (db) => {
   const app = withProjects(db)
 
   beforeEach(async () => {
-    for (const id of ['acme', 'globex']) await app.tenants.save({ id })
-    await app.add([[1, 'acme', 'ann']])
+    for (const id of ['acme', 'globex']) await app.tenants.save({ id, active: true })
+    await app.add([[1, 'acme', 'ann', null, null, 'Roof']])
   })
 
   const serve = (express, mount) => {
     const server = express().use(requestContext({ authenticate: jwtBearer(signer.options), tenants: app.tenants }))
     mount(server)
     server.use(problemDetails({ onError: () => undefined }))
-    return async (path, userId, tenantId = 'acme', roles = []) => {
+    return async (path, userId, tenantId = 'acme', roles = [], { method = 'get', body } = {}) => {
       const headers = userId ? { authorization: `Bearer ${await signer.sign({ tenantId, userId, roles })}` } : {}
-      return request(server).get(path).set(headers)
+      return request(server)[method](path).set(headers).send(body)
     }
   }
 
@@ -71,7 +71,14 @@ onEachDatabase('records over HTTP', (db) => {
     })
 
     it('lists the types, and a record’s shares page by page', async () => {
-      expect((await asAdmin('')).body.types[0]).to.eql({ name: 'team', relations: ['member', 'lead'] })
+      expect((await asAdmin('')).body.types[0]).to.eql({
+        name: 'team',
+        relations: ['member', 'lead'],
+        listable: false,
+        label: null,
+        shareable: { member: ['user', 'team#member'], lead: ['user'] },
+      })
+      expect((await asAdmin('')).body.types[1]).to.include({ listable: true, label: 'title' })
       const { items, next } = (await asAdmin('/project/1/shares?limit=1')).body
       const subject = { kind: 'group', type: 'team', id: 'a/b', relation: 'member' }
       expect(items).to.eql([{ relation: 'editor', subject, until: '2031-01-01T00:00:00.000Z' }])
@@ -97,10 +104,87 @@ onEachDatabase('records over HTTP', (db) => {
       })
     })
 
+    it('lists records page by page, and searches them by label or whole id', async () => {
+      await app.add([
+        [2, 'acme', null, null, null, '100% roof'],
+        [10, 'acme'],
+        [11, 'globex', null, null, null, 'Roof'],
+      ])
+      const ids = async (query) => (await asAdmin(`/project?${query}`)).body.items.map(({ id }) => id)
+      expect((await asAdmin('/project?limit=1')).body).to.eql({ items: [{ id: '1', label: 'Roof' }], next: '1' })
+      expect((await asAdmin('/project?limit=1&after=2')).body).to.eql({
+        items: [{ id: '10', label: null }],
+        next: null,
+      })
+      expect([await ids('search=ROO'), await ids('search=%25'), await ids('search=2')]).to.eql([
+        ['1', '2'],
+        ['2'],
+        ['2'],
+      ])
+      expect((await asAdmin('/project/1')).body).to.eql({ id: '1', label: 'Roof' })
+      expect((await asAdmin('/team/x')).body).to.eql({ id: 'x', label: null })
+    })
+
+    const heldBy = async (userId, query = '', tenantId = 'acme') =>
+      (await asAdmin(`/project/1/access?userId=${userId}${query}`, tenantId)).body.relations.flatMap(
+        ({ relation, granted }) => (granted ? [relation] : []),
+      )
+
+    it('tells who has a relation, and every relation that someone has', async () => {
+      for (const userId of ['ann', 'bob', 'cy']) await app.members.add({ tenantId: 'acme', userId }, ['member'])
+      expect((await asAdmin('/project/1/who?relation=view&limit=2')).body).to.eql({
+        items: ['ann', 'bob'],
+        next: 'bob',
+      })
+      expect((await asAdmin('/project/1/who?relation=edit&after=ann')).body).to.eql({ items: ['bob'], next: null })
+      expect(await heldBy('bob')).to.eql(['editor', 'viewer', 'edit', 'view'])
+      expect((await asAdmin('/project/1/access?userId=bob')).body.relations).to.have.length(8)
+    })
+
+    it('says that nobody has a record of a tenant that is not active', async () => {
+      await app.members.add({ tenantId: 'acme', userId: 'ann' }, ['member'])
+      await app.tenants.save({ id: 'acme', active: false })
+      const { body } = await asAdmin('/project/1/why?relation=view&userId=ann&tenantId=acme', null)
+      expect(body).to.include({ granted: false, reason: 'tenant-inactive' })
+      expect(await heldBy('ann', '&tenantId=acme', null)).to.eql([])
+      expect((await asAdmin('/project/1/who?relation=view&tenantId=acme', null)).body.items).to.eql([])
+    })
+
+    describe('sharing', () => {
+      const share = { relation: 'editor', subject: { kind: 'user', id: 'dee', type: null, relation: null } }
+      const send = async (method, path, body, userId = 'ann', roles = ['admin']) =>
+        (await get(`/records/project${path}`, userId, 'acme', roles, { method, body })).status
+
+      it('shares and unshares, with the subject as a list shows it', async () => {
+        const dated = { ...share, until: '2031-02-03T00:00:00.000Z' }
+        expect(await send('put', '/1/shares', dated)).to.equal(204)
+        const { items } = (await asAdmin('/project/1/shares')).body
+        expect(items).to.deep.include(dated)
+        for (const each of items) expect(await send('post', '/1/unshare', each)).to.equal(204)
+        expect(await app.sharesOf(acme('project', 1))).to.eql([])
+      })
+
+      it('needs both the permission and the relation that sharedBy names', async () => {
+        expect(await send('put', '/1/shares', share, 'root')).to.equal(403)
+        expect(await send('put', '/1/shares', share, 'ann', [])).to.equal(403)
+        expect(await send('post', '/1/unshare', share, 'root')).to.equal(403)
+      })
+
+      it('refuses a record that does not exist, and a subject with the wrong fields', async () => {
+        expect(await send('put', '/2/shares', share)).to.equal(404)
+        for (const wrong of [{ id: null }, { type: 'team' }, { kind: 'everyone' }, { kind: 'group', type: 'team' }]) {
+          const body = { relation: 'viewer', subject: { ...share.subject, ...wrong } }
+          expect(await send('put', '/1/shares', body), JSON.stringify(wrong)).to.equal(400)
+        }
+      })
+    })
+
     it('shows a tenant’s records to its own administrators and the host’s only', async () => {
       expect((await get('/records/project/1/shares', 'ann')).status).to.equal(403)
-      expect((await asAdmin('/project/1/shares', 'globex')).body.items).to.eql([])
-      expect((await asAdmin('/project/1/why?relation=view&userId=ann', 'globex')).body.path[0].rule).to.equal('missing')
+      expect((await asAdmin('/project', 'globex')).body.items).to.eql([])
+      for (const path of ['', '/shares', '/access?userId=ann', '/who?relation=view', '/why?relation=view&userId=ann']) {
+        expect((await asAdmin(`/project/1${path}`, 'globex')).status, path).to.equal(404)
+      }
       expect((await asAdmin('/project/1/shares?tenantId=acme', 'globex')).status).to.equal(403)
       expect((await asAdmin('/project/1/shares?tenantId=acme', null)).body.items).to.have.length(2)
     })
@@ -108,6 +192,13 @@ onEachDatabase('records over HTTP', (db) => {
     it('answers an unknown name with 404, and a bad cursor with 400', async () => {
       const paths = {
         '/nope/1/shares': 404,
+        '/nope': 404,
+        '/team': 404,
+        '/project/2': 404,
+        '/project/x/shares': 404,
+        '/project/1/who?relation=nope': 404,
+        '/project?after=x': 400,
+        '/project?limit=0': 400,
         '/project/1/why?relation=constructor': 404,
         '/project/1/shares?after=x': 400,
         '/project/1/shares?after=bnVsbA': 400,

@@ -1,7 +1,7 @@
 import * as t from 'io-ts'
 import { DateTime } from '../../contracts/codecs.js'
 import { endpoint } from '../../contracts/endpoint.js'
-import { nullable, page, pageOf, plain, target, TargetQuery } from './common.js'
+import { nullable, page, pageOf, plain, SearchQuery, target, TargetQuery } from './common.js'
 
 const access = { permission: 'tenantry:permissions' } as const
 
@@ -48,6 +48,27 @@ const Step = t.type(
   'RecordStep',
 )
 
+const RecordType = t.type(
+  {
+    name: t.string,
+    relations: t.array(t.string),
+    /** Whether it has a table, whose records can be listed. */
+    listable: t.boolean,
+    /** The column that names its records. */
+    label: nullable(t.string),
+    /** For each relation that can be shared, the kinds of subject that it takes, such as `user` or `team#member`. */
+    shareable: t.record(t.string, t.readonlyArray(t.string)),
+  },
+  'RecordType',
+)
+
+const RecordSummary = t.type({ id: t.string, label: nullable(t.string) }, 'RecordSummary')
+
+/** Who is asked about. */
+const Caller = t.partial({ ...target, userId: t.string, clientId: t.string, roles: t.array(t.string) })
+
+const ofRecord = { ...plain, access, params: RecordParams }
+
 export const recordEndpoints = {
   listRecordTypes: endpoint({
     ...plain,
@@ -56,29 +77,88 @@ export const recordEndpoints = {
     path: '/records',
     access,
     query: TargetQuery,
-    response: t.type({ types: t.array(t.type({ name: t.string, relations: t.array(t.string) })) }),
+    response: t.type({ types: t.array(RecordType) }),
+  }),
+  listRecords: endpoint({
+    ...plain,
+    summary: 'The records of a type that has a table, in the order of their ids, searched by label or by whole id',
+    method: 'GET',
+    path: '/records/:type',
+    access,
+    params: t.type({ type: t.string }),
+    query: SearchQuery,
+    response: pageOf(RecordSummary),
+  }),
+  getRecord: endpoint({
+    ...ofRecord,
+    summary: "A record's id and label. A type with no table has every id",
+    method: 'GET',
+    path: '/records/:type/:id',
+    query: TargetQuery,
+    response: RecordSummary,
+  }),
+  recordAccess: endpoint({
+    ...ofRecord,
+    summary:
+      'Every relation of a record, and whether a caller has it. Without roles, those of the role directory count',
+    method: 'GET',
+    path: '/records/:type/:id/access',
+    query: Caller,
+    response: t.type(
+      { roles: t.readonlyArray(t.string), relations: t.array(t.type({ relation: t.string, granted: t.boolean })) },
+      'RecordAccess',
+    ),
+  }),
+  whoCan: endpoint({
+    ...ofRecord,
+    summary: 'The ids of the members who have a relation to a record, by their stored roles',
+    method: 'GET',
+    path: '/records/:type/:id/who',
+    query: t.intersection([t.type({ relation: t.string }), t.partial(page)]),
+    response: pageOf(t.string),
+  }),
+  shareRecord: endpoint({
+    ...ofRecord,
+    summary:
+      "Share a record, or change when a share ends. The caller also needs the relation that the type's sharedBy names",
+    method: 'PUT',
+    path: '/records/:type/:id/shares',
+    query: TargetQuery,
+    body: t.intersection([t.type({ relation: t.string, subject: Subject }), t.partial({ until: nullable(DateTime) })]),
+  }),
+  unshareRecord: endpoint({
+    ...ofRecord,
+    summary: "Delete a share. The caller also needs the relation that the type's sharedBy names",
+    method: 'POST',
+    path: '/records/:type/:id/unshare',
+    query: TargetQuery,
+    body: t.type({ relation: t.string, subject: Subject }),
   }),
   listShares: endpoint({
-    ...plain,
+    ...ofRecord,
     summary: 'What is shared of a record, by relation, with the shares that have ended',
     method: 'GET',
     path: '/records/:type/:id/shares',
-    access,
-    params: RecordParams,
     query: t.partial(page),
     response: pageOf(Share),
   }),
   whyRecord: endpoint({
-    ...plain,
+    ...ofRecord,
     summary: 'How a relation of a record is decided for a caller. Without roles, those of the role directory count',
     method: 'GET',
     path: '/records/:type/:id/why',
-    access,
-    params: RecordParams,
-    query: t.intersection([
-      t.type({ relation: t.string }),
-      t.partial({ ...target, userId: t.string, clientId: t.string, roles: t.array(t.string) }),
-    ]),
-    response: t.type({ granted: t.boolean, roles: t.readonlyArray(t.string), path: t.array(Step) }, 'RecordWhy'),
+    query: t.intersection([t.type({ relation: t.string }), Caller]),
+    response: t.type(
+      {
+        granted: t.boolean,
+        /** Set where the caller is refused on every record, whatever the rule says. */
+        reason: nullable(
+          t.keyof({ 'not-a-member': null, vetoed: null, 'out-of-scope': null, 'tenant-inactive': null }),
+        ),
+        roles: t.readonlyArray(t.string),
+        path: t.array(Step),
+      },
+      'RecordWhy',
+    ),
   }),
 }

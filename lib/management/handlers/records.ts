@@ -1,24 +1,24 @@
-import type { Context, Principal } from '../../core/context.js'
 import { show, tenantryError } from '../../core/errors.js'
 import type { TenantId } from '../../core/ids.js'
-import type { RecordChecker } from '../../records/checker.js'
-import type { RecordType } from '../../records/definitions.js'
-import type { RecordManager } from '../../records/manager.js'
+import type { FullRecordChecker } from '../../records/checker.js'
+import { type RecordType, sharedKindsOf } from '../../records/definitions.js'
+import type { FullRecordManager } from '../../records/manager.js'
+import type { RecordSummary } from '../../records/rows.js'
 import type { Share } from '../../records/shares.js'
-import type { ShareSubject } from '../../records/subjects.js'
+import type { RecordKey, ShareSubject } from '../../records/subjects.js'
 import { checkPageSize } from '../../store/pages.js'
 import type { recordEndpoints } from '../contract/records.js'
-import type { Handlers } from '../request.js'
+import type { Found } from '../paging.js'
+import type { Parts } from '../parts.js'
+import { type Handlers, notManaged } from '../request.js'
+import { subjectFinder } from '../subjects.js'
 
 type RecordHandlers = Handlers<typeof recordEndpoints>
 type ShownSubject = Awaited<ReturnType<RecordHandlers['listShares']>>['items'][number]['subject']
 
-export interface RecordParts {
-  readonly records: Pick<RecordChecker, 'types' | 'explain'>
-  readonly recordManager: Pick<RecordManager, 'sharesOf'>
-  /** A caller as far as the store knows them. */
-  readonly contextFor: (tenantId: TenantId, principal: Principal) => Promise<Context>
-}
+/** A part that the application made itself may lack what later releases added. */
+type Records = NonNullable<Parts['records']> & Partial<Pick<FullRecordChecker, 'whoCan'>>
+type Manager = NonNullable<Parts['recordManager']> & Partial<Pick<FullRecordManager, 'find' | 'list'>>
 
 const shown = (subject: ShareSubject): ShownSubject => {
   if ('type' in subject) {
@@ -29,6 +29,36 @@ const shown = (subject: ShareSubject): ShownSubject => {
   if ('userId' in subject) return { kind: 'user', id: subject.userId, ...caller }
   if ('clientId' in subject) return { kind: 'client', id: subject.clientId, ...caller }
   return 'role' in subject ? { kind: 'role', id: subject.role, ...caller } : { kind: 'everyone', id: null, ...caller }
+}
+
+/** The manager refuses a field that is `null` where the kind needs it. */
+const subjectOf = ({ kind, id, type, relation }: ShownSubject): ShareSubject => {
+  const subjects = {
+    user: { userId: id },
+    client: { clientId: id },
+    role: { role: id },
+    everyone: { everyone: true },
+    group: { type, id, relation },
+    record: { type, id },
+  }
+  const subject = subjects[kind] as ShareSubject
+  const unused = Object.entries({ id, type, relation }).find(
+    ([name, value]) => value !== null && shown(subject)[name as 'id'] === null,
+  )
+  if (unused === undefined) return subject
+  throw tenantryError('invalid-value', `A subject of the kind ${show(kind)} takes no ${unused[0]}. Make it null.`)
+}
+
+/** A page with its `next`, which is `null` unless there is a further item. */
+const pageOf = async <Item>(
+  limit: number | undefined,
+  list: (limit: number, last?: Item) => Promise<readonly Item[]>,
+  cursorOf: (last: Item) => string,
+): Promise<Found<Item>> => {
+  const size = checkPageSize(limit)
+  const items = [...(await list(size))]
+  const last = items[size - 1]
+  return { items, next: last !== undefined && (await list(1, last)).length > 0 ? cursorOf(last) : null }
 }
 
 const cursorOf = ({ relation, subject }: Share): string =>
@@ -43,40 +73,131 @@ const shareAt = (cursor: string): Share => {
   }
 }
 
-export const recordHandlers = ({ records, recordManager, contextFor }: RecordParts): RecordHandlers => {
-  const typeNamed = (name: string): RecordType => {
+export const recordHandlers = (records: Records, manager: Manager, parts: Parts): RecordHandlers => {
+  const contextFor = subjectFinder(parts)
+
+  const typeNamed = (name: string, relation?: string): RecordType => {
     const type = records.types.find((each) => each.name === name)
-    if (type !== undefined) return type
-    throw tenantryError('not-found', `There is no record type ${show(name)}.`)
+    if (type === undefined) throw tenantryError('not-found', `There is no record type ${show(name)}.`)
+    if (relation === undefined || Object.hasOwn(type.relations, relation)) return type
+    throw tenantryError('not-found', `The record type ${show(name)} has no relation ${show(relation)}.`)
   }
+
+  /** A type with no table has every id. */
+  const summaryOf = async (record: RecordKey): Promise<RecordSummary> => {
+    const { table } = typeNamed(record.type)
+    const found = table === undefined || !manager.find ? { id: record.id, label: null } : await manager.find(record)
+    if (found !== undefined) return found
+    throw tenantryError('not-found', `There is no ${record.type} ${show(record.id)}.`)
+  }
+
+  const existing = async (
+    tenantId: TenantId,
+    { type, id }: Omit<RecordKey, 'tenantId'>,
+    relation?: string,
+  ): Promise<RecordKey> => {
+    const record = { tenantId, type: typeNamed(type, relation).name, id }
+    await summaryOf(record)
+    return record
+  }
+
+  /** No request reaches the checker in a tenant that is not active. */
+  const isInactive = async (tenantId: TenantId): Promise<boolean> =>
+    tenantId !== null && (await parts.findTenant?.(tenantId))?.active === false
 
   return {
     listRecordTypes: async () => ({
-      types: records.types.map(({ name, relations }) => ({ name, relations: Object.keys(relations) })),
+      types: records.types.map((type) => ({
+        name: type.name,
+        relations: Object.keys(type.relations),
+        listable: type.table !== undefined && manager.list !== undefined,
+        label: type.table?.label ?? null,
+        shareable: Object.fromEntries(sharedKindsOf(type)),
+      })),
     }),
 
-    listShares: async ({ tenantId, params, query }) => {
-      const record = { tenantId, type: typeNamed(params.type).name, id: params.id }
-      const [after, limit] = [query.after === undefined ? undefined : shareAt(query.after), checkPageSize(query.limit)]
-      const shares = await recordManager.sharesOf(record, { after, limit })
-      const last = shares[limit - 1]
-      const more = last !== undefined && (await recordManager.sharesOf(record, { after: last, limit: 1 })).length > 0
+    listRecords: async ({ tenantId, params, query: { search, after, limit } }) => {
+      const { name, table } = typeNamed(params.type)
+      if (table === undefined) throw tenantryError('not-found', `The record type ${show(name)} has no table to list.`)
+      if (manager.list === undefined) throw notManaged()
+      return pageOf<RecordSummary>(
+        limit,
+        (size, last) => manager.list!({ tenantId, type: name }, { search, after: last?.id ?? after, limit: size }),
+        ({ id }) => id,
+      )
+    },
+
+    getRecord: ({ tenantId, params: { type, id } }) => summaryOf({ tenantId, type, id }),
+
+    recordAccess: async ({ tenantId, params, query }) => {
+      const { type, id } = await existing(tenantId, params)
+      const caller = await contextFor(tenantId, query)
+      const held = (await isInactive(tenantId)) ? undefined : (await records.granted(caller, type, [id])).get(id)
       return {
-        items: shares.map(({ relation, subject, until = null }) => ({ relation, subject: shown(subject), until })),
-        next: more ? cursorOf(last) : null,
+        roles: caller.principal?.roles ?? [],
+        relations: Object.keys(typeNamed(type).relations).map((relation) => ({
+          relation,
+          granted: held?.has(relation) === true,
+        })),
       }
     },
 
-    whyRecord: async ({ tenantId, params, query }) => {
-      const { name, relations } = typeNamed(params.type)
-      if (!Object.hasOwn(relations, query.relation)) {
-        throw tenantryError('not-found', `The record type ${show(name)} has no relation ${show(query.relation)}.`)
+    whoCan: async ({ tenantId, params, query: { relation, after, limit } }) => {
+      if (records.whoCan === undefined) throw notManaged()
+      const record = await existing(tenantId, params, relation)
+      if (await isInactive(tenantId)) return { items: [], next: null }
+      return pageOf<string>(
+        limit,
+        (size, last) => records.whoCan!(record, relation, { after: last ?? after, limit: size }),
+        String,
+      )
+    },
+
+    listShares: async ({ tenantId, params, query }) => {
+      const record = { tenantId, type: typeNamed(params.type).name, id: params.id }
+      const after = query.after === undefined ? undefined : shareAt(query.after)
+      const list = (limit: number, last = after) => manager.sharesOf(record, { after: last, limit })
+      const { items, next } = await pageOf(query.limit, list, cursorOf)
+      // Shares can outlast their record, and must stay within reach until they are deleted.
+      if (items.length === 0) await existing(tenantId, params)
+      return {
+        items: items.map(({ relation, subject, until = null }) => ({ relation, subject: shown(subject), until })),
+        next,
       }
+    },
+
+    shareRecord: async ({ tenantId, params, body: { relation, subject, until }, write }) =>
+      manager.share(await existing(tenantId, params), relation, subjectOf(subject), {
+        ...write,
+        until: until ?? undefined,
+      }),
+
+    unshareRecord: async ({ tenantId, params, body: { relation, subject }, write }) =>
+      manager.unshare(
+        { tenantId, type: typeNamed(params.type).name, id: params.id },
+        relation,
+        subjectOf(subject),
+        write,
+      ),
+
+    whyRecord: async ({ tenantId, params, query }) => {
+      const { type, id } = await existing(tenantId, params, query.relation)
       const caller = await contextFor(tenantId, query)
-      const { granted, path } = await records.explain(caller, `${name}:${query.relation}`, params.id)
+      const roles = caller.principal?.roles ?? []
+      if (await isInactive(tenantId)) {
+        const step = { type, id, relation: query.relation, rule: 'none', subject: null } as const
+        return {
+          granted: false,
+          reason: 'tenant-inactive',
+          roles,
+          path: [{ ...step, description: 'The tenant is not active.' }],
+        }
+      }
+      const { granted, reason = null, path } = await records.explain(caller, `${type}:${query.relation}`, id)
       return {
         granted,
-        roles: caller.principal?.roles ?? [],
+        reason,
+        roles,
         path: path.map((step) => ({ ...step, subject: step.subject ? shown(step.subject) : null })),
       }
     },

@@ -1,7 +1,7 @@
 import { show, tenantryError } from '../../core/errors.js'
 import { checkDefinition, isRecord } from '../../core/options.js'
 import { didYouMean } from '../../core/suggest.js'
-import { type RecordType, recordType, rulesIn } from '../definitions.js'
+import { type RecordType, recordType, sharedKindsOf } from '../definitions.js'
 import type { Gates } from '../gates.js'
 import { recordLimits } from '../limits.js'
 import {
@@ -20,12 +20,15 @@ import {
 } from './conditions.js'
 import { expand, negativeCycle, tooLarge } from './expand.js'
 import { toPrecompute } from './recursion.js'
+import { restrictingRelations } from './restrictions.js'
 
 /** All record types, compiled. The finders throw `unknown-name`. */
 export interface Model {
   readonly definitions: readonly RecordType[]
   readonly types: ReadonlyMap<string, CompiledType>
   readonly relations: readonly Relation[]
+  /** Whether shares of a relation take access away. */
+  readonly restricts: (type: string, relation: string) => boolean
   readonly type: (name: string) => CompiledType
   readonly action: (action: string) => Relation
 }
@@ -38,16 +41,6 @@ export const gatesOf = (relations: readonly Relation[]): Gate[] => distinct(rela
 /** Each relation comes after those that it depends on, but for its own cycle. */
 export const inDependencyOrder = (relations: Iterable<Relation>): Relation[] =>
   [...relations].sort((left, right) => left.reaches.size - right.reaches.size)
-
-const kindsOf = ({ name, relations }: RecordType): Map<string, readonly string[]> => {
-  const kinds = new Map<string, readonly string[]>()
-  for (const [relation, rule] of Object.entries(relations)) {
-    const [shared, second] = rulesIn(rule).filter((part) => typeof part !== 'string' && 'shared' in part)
-    checkDefinition(second === undefined, `The relation ${show(`${name}:${relation}`)} has "shared" twice. Merge them.`)
-    if (shared !== undefined) kinds.set(relation, shared.shared)
-  }
-  return kinds
-}
 
 /** Definitions are plain data and may be made by hand, so each is checked again. */
 const checkDefinitions = (types: readonly RecordType[]): readonly RecordType[] => {
@@ -98,7 +91,7 @@ export const compileModel = (given: readonly RecordType[], gateOf: Gates['gateOf
   for (const definition of definitions) {
     const { name, table } = definition
     checkDefinition(!types.has(name), `The record type ${show(name)} is defined twice. Rename one.`)
-    const [kinds, sharedBy] = [kindsOf(definition), new Map(Object.entries(definition.sharedBy))]
+    const [kinds, sharedBy] = [sharedKindsOf(definition), new Map(Object.entries(definition.sharedBy))]
     for (const shared of sharedBy.keys()) {
       checkDefinition(kinds.has(shared), `sharedBy lists ${show(`${name}:${shared}`)}, which has no "shared" rule.`)
     }
@@ -125,5 +118,14 @@ export const compileModel = (given: readonly RecordType[], gateOf: Gates['gateOf
   for (const relation of toPrecompute(inDependencyOrder(relations))) relations[relation.index]!.precomputed = true
 
   const actions = new Map(relations.map((relation) => [relation.action, relation]))
-  return { definitions, types, relations, type: finder(types, 'record type'), action: finder(actions, 'action') }
+  const restricting = restrictingRelations(relations)
+  const restricts: Model['restricts'] = (type, relation) => restricting.has(`${type}:${relation}`)
+  return {
+    definitions,
+    types,
+    relations,
+    restricts,
+    type: finder(types, 'record type'),
+    action: finder(actions, 'action'),
+  }
 }

@@ -1,5 +1,4 @@
 import { isGroupLink, isLink, type Relation, traverse } from './conditions.js'
-import type { Model } from './model.js'
 
 interface Use {
   readonly relation: Relation
@@ -24,10 +23,10 @@ const usesFrom = (roots: readonly Relation[]): Use[] => {
 }
 
 /**
- * The relations whose shares outlast a member's removal: those under an `unless`. Membership of a group that some rule
+ * The actions whose shares outlast a member's removal: those under an `unless`. Membership of a group that some rule
  * grants to is not among them, even if another restricts by it, since it would keep all that is shared with the group.
  */
-export const restrictingRelations = ({ relations }: Model): Relation[] => {
+export const restrictingRelations = (relations: readonly Relation[]): Set<string> => {
   const restrictingAmong = (uses: readonly Use[]): Set<Relation> =>
     new Set(uses.flatMap(({ relation, restricts }) => (restricts ? [relation] : [])))
   // A relation such as `blocked` is not asked for its own sake, so what would grant it does not count as a grant.
@@ -35,5 +34,5 @@ export const restrictingRelations = ({ relations }: Model): Relation[] => {
   const uses = usesFrom(relations.filter((relation) => !underUnless.has(relation)))
   const restricting = restrictingAmong(uses)
   for (const { relation, restricts, asGroup } of uses) if (asGroup && !restricts) restricting.delete(relation)
-  return [...restricting]
+  return new Set([...restricting].map(({ action }) => action))
 }

@@ -8,7 +8,7 @@ export const team = recordType('team', {
 })
 
 export const project = recordType('project', {
-  table: { name: 'projects', id: 'id', tenant: 'tenant_id' },
+  table: { name: 'projects', id: 'id', tenant: 'tenant_id', label: 'title' },
   relations: {
     owner: { column: 'owner_id', is: 'user' },
     parent: { column: 'parent_id', is: 'project' },
@@ -26,14 +26,14 @@ export const acme = (type, id, tenantId = 'acme') => ({ tenantId, type, id: Stri
 
 export const membersOf = (id) => ({ type: 'team', id, relation: 'member' })
 
-/** Gives each test empty tables and a new set-up, in `app`. A row is `[id, tenant, owner, parent, visibility]`. */
-export const withProjects = (db) => {
+/** Gives each test empty tables and a new set-up, in `app`. A row is `[id, tenant, owner, parent, visibility, title]`. */
+export const withProjects = (db, options = {}) => {
   const app = {
     clock: new Date('2030-01-01T00:00:00Z'),
     add: (rows, transaction?) =>
       db.insert(
         'projects',
-        rows.map((row) => Array.from({ length: 5 }, (_, at) => row[at] ?? null)),
+        rows.map((row) => Array.from({ length: 6 }, (_, at) => row[at] ?? null)),
         transaction,
       ),
     visible: async (context, action = 'project:view', options?) =>
@@ -41,7 +41,7 @@ export const withProjects = (db) => {
   }
   before(() =>
     db.execute(
-      'create table projects (id integer primary key, tenant_id text, owner_id text, parent_id integer, visibility text)',
+      'create table projects (id integer primary key, tenant_id text, owner_id text, parent_id integer, visibility text, title text)',
       'create index projects_parent on projects (tenant_id, parent_id)',
     ),
   )
@@ -54,6 +54,7 @@ export const withProjects = (db) => {
       features: [toggleFeature('exports', { default: false })],
       records: [team, project],
       now: () => app.clock,
+      ...options,
     })
     Object.assign(app, tenantry, tenantry.recordManager, { tenantry })
   })

@@ -1,0 +1,20 @@
+import type { Holder } from '../store/adapter.js'
+import type { Reader } from '../store/reader.js'
+import type { TenantRole } from '../store/stored-part.js'
+import { grantHolderOf, memberships } from './holders.js'
+
+export const createdRoles = { area: 'createdRoles', provider: 'R' } as const
+
+export const createdHolder = ({ tenantId, role }: TenantRole): Holder => ({ ...createdRoles, tenantId, key: role })
+
+/** A role exists when an option names it, it was created, or it has grants or members. */
+export const roleExists = async (
+  { namedRoles }: { readonly namedRoles: readonly string[] },
+  reader: Reader,
+  role: TenantRole,
+): Promise<boolean> => {
+  if (namedRoles.includes(role.role)) return true
+  if ((await reader.readAll([createdHolder(role), grantHolderOf(role)])).some(({ size }) => size > 0)) return true
+  const members = reader.holders({ ...memberships, tenantId: role.tenantId, holding: role.role }, 1)
+  return (await members[Symbol.asyncIterator]().next()).done !== true
+}
