@@ -8,6 +8,7 @@ export const slices = {
       'permissions/refusals',
       'permissions/authority',
       'core/pipeline',
+      'scopes/checks',
       'mutation/features/answers',
       'features/checker',
     ],
@@ -29,7 +30,17 @@ export const slices = {
   },
   authority: {
     mutate: ['lib/permissions/authority/*.ts', 'lib/members/authority.ts', 'lib/store/runner.ts'],
-    specs: ['permissions/authority', 'members/directory', 'management/escalation', 'management/members'],
+    specs: [
+      'permissions/authority',
+      'members/directory',
+      'management/escalation',
+      'management/members',
+      'scopes/writes',
+    ],
+  },
+  scopes: {
+    mutate: ['lib/permissions/{scopes,scope-names,upgrade}.ts', 'lib/express/protected-resource.ts'],
+    specs: ['scopes/checks', 'scopes/writes', 'scopes/http', 'permissions/refusals'],
   },
   admission: {
     mutate: ['lib/express/context/admission.ts'],
@@ -37,7 +48,7 @@ export const slices = {
   },
   tokens: {
     mutate: ['lib/express/jwt/*.ts'],
-    specs: ['express/jwt/bearer', 'express/jwt/key-set', 'testing/tokens'],
+    specs: ['express/jwt/bearer', 'express/jwt/key-set', 'testing/tokens', 'scopes/http'],
   },
 }
 

@@ -2,7 +2,14 @@ import assert from 'node:assert/strict'
 import { createMongoAbility } from '@casl/ability'
 import { AccessControl } from 'accesscontrol'
 import { newEnforcer, newModelFromString } from 'casbin'
-import { permission, permissionGroup, createPermissionChecker, permissionResolvers, memoryStore } from 'tenantry'
+import {
+  createContext,
+  permission,
+  permissionGroup,
+  createPermissionChecker,
+  permissionResolvers,
+  memoryStore,
+} from 'tenantry'
 import { sqliteStore } from 'tenantry/sqlite'
 import { checkerOver, contextsOf, grantRoles, type Policy } from '../policy/policy.js'
 import { goal, interleave, liveBytes, ratio, report, timed } from './harness.js'
@@ -50,6 +57,19 @@ const compare = async (title: string, policy: Policy, speedUp: number, quick: bo
       }
     }
   })
+  // The named scope covers every permission, so the answers are the same.
+  const scoped = await weigh(async () => {
+    const permissions = checkerOver(policy, store, { scopes: { api: policy.permissions } })
+    const contexts = contextsOf(policy).map(({ tenantId, principal }) =>
+      createContext({ tenantId, principal: { ...principal, scopes: ['openid', 'api'] } }),
+    )
+    return async () => {
+      for (let at = 0; at < questions.length; at++) {
+        const { user, name, right } = questions[at]
+        if ((await permissions.isGranted(contexts[user], name)) !== right) assert.fail('Tenantry is wrong with scopes')
+      }
+    }
+  })
   // CASL can hold a permission as an action or as a subject. The goals go by the better of the two.
   const byAction = await weigh(async () => {
     const abilities = users.map((user) => createMongoAbility([{ action: policy.expected[user], subject: 'all' }]))
@@ -76,6 +96,7 @@ const compare = async (title: string, policy: Policy, speedUp: number, quick: bo
   const figures = await interleave(
     {
       Tenantry: timed(questions.length, tenantry.askAll),
+      'Tenantry, with scopes': timed(questions.length, scoped.askAll),
       'CASL, built ahead, by action': timed(questions.length, byAction.askAll),
       'CASL, built ahead, by subject': timed(questions.length, bySubject.askAll),
       'CASL, built for each request': timed(some.length, () => {
@@ -106,6 +127,9 @@ const compare = async (title: string, policy: Policy, speedUp: number, quick: bo
     (a, b) => a.median - b.median,
   )
   goal("Tenantry's speed over CASL's", ratio(casl, figures.Tenantry), { atLeast: speedUp })
+  goal('The time with scopes over that without', ratio(figures['Tenantry, with scopes'], figures.Tenantry), {
+    atMost: 1.2,
+  })
   const caslMegabytes = Math.min(byAction.megabytes, bySubject.megabytes)
   console.log(`  heap: Tenantry ${tenantry.megabytes.toFixed(1)} MB, CASL ${caslMegabytes.toFixed(1)} MB`)
   return tenantry.megabytes / caslMegabytes
