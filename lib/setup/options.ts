@@ -36,6 +36,7 @@ export interface TenantryOptions<
   Quota extends string = string,
   Type extends RecordType = RecordType,
   Schemas extends EventSchemas = EventSchemas,
+  Setting extends SettingDefinition = SettingDefinition,
 > extends Pick<PermissionCheckerOptions, 'strategy' | 'veto' | 'onDecision'> {
   readonly store: Store
   /** Turns on the rules that keep members and roles safe, and that an older program may not expect. Recommended. */
@@ -56,7 +57,7 @@ export interface TenantryOptions<
       Omit<QuotaOptions, 'features' | 'store' | 'limit'> & { readonly limit: NoInfer<NumberFeature<Feature>> }
     >
   >
-  readonly settings?: readonly SettingDefinition[]
+  readonly settings?: readonly Setting[]
   /** For encrypted settings. The first encrypts, and all decrypt. */
   readonly keys?: readonly EncryptionKey[]
   readonly configuration?: Configuration

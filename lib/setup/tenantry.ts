@@ -10,6 +10,7 @@ import { permissionCheckerOf } from '../permissions/checker.js'
 import type { PermissionGroup } from '../permissions/definitions.js'
 import { permissionResolvers } from '../permissions/resolvers.js'
 import type { RecordAction, RecordType } from '../records/index.js'
+import type { SettingDefinition } from '../settings/definitions.js'
 import { createSettingResolver } from '../settings/reader.js'
 import { settingResolvers } from '../settings/resolvers.js'
 import { backendOf } from '../store/store.js'
@@ -17,7 +18,7 @@ import { createTenantDirectory } from '../tenants/tenants.js'
 import { assemble } from './assemble.js'
 import { checkOptions, type PermissionNames, type TenantryOptions } from './options.js'
 import { changed } from './pipelines.js'
-import type { Tenantry } from './types.js'
+import type { Tenantry, ValuesByName } from './types.js'
 
 const setUp = (options: TenantryOptions): Tenantry => {
   checkOptions(options)
@@ -68,15 +69,18 @@ export const createTenantry = <
   Quota extends string = never,
   Type extends RecordType = never,
   Schemas extends EventSchemas = Record<never, never>,
+  Setting extends SettingDefinition = SettingDefinition,
 >(
-  options: TenantryOptions<Group, Feature, Role, Quota, Type, Schemas>,
+  options: TenantryOptions<Group, Feature, Role, Quota, Type, Schemas, Setting>,
 ): Tenantry<
   PermissionNames<Group>,
   ToggleNames<Feature>,
   Quota,
   RecordAction<Type>,
   Type['name'],
-  EventData<Schemas>
+  EventData<Schemas>,
+  ValuesByName<Feature>,
+  ValuesByName<Setting>
 > =>
   // The names matter to the compiler alone.
   setUp(options as unknown as TenantryOptions) as never

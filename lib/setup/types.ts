@@ -1,7 +1,9 @@
 import type { MeteredBlobStore } from '../blobs/store.js'
 import type { Awaitable } from '../core/awaitable.js'
+import type { Codec } from '../core/codecs.js'
 import type { Context } from '../core/context.js'
 import type { TenantId } from '../core/ids.js'
+import type { Named } from '../core/pipeline.js'
 import type { Events } from '../events/events.js'
 import type { AnyEvents } from '../events/types.js'
 import type { FeatureChecker } from '../features/checker.js'
@@ -22,6 +24,18 @@ import type { WriteOptions } from '../store/write-options.js'
 import type { EditionDirectory } from '../tenants/editions.js'
 import type { FullTenantDirectory } from '../tenants/tenants.js'
 
+/** From the name of each feature or setting to the type of its value. A name that is only known at run time is left out. */
+export type ValuesByName<Definition extends Named> = {
+  [One in Definition as string extends One['name'] ? never : One['name']]: One extends { codec: Codec<infer A> }
+    ? A
+    : unknown
+}
+
+/** A known name gives its value's type. Any other text falls to the part's own `get`, and gives `unknown`. */
+type GetsByName<Values> = {
+  get<Name extends keyof Values>(context: Context, name: Name): Promise<Values[Name]>
+}
+
 /** The parts that a set-up and its transactions both have. */
 export interface Parts<
   Permission extends string = string,
@@ -30,11 +44,13 @@ export interface Parts<
   Action extends string = string,
   Type extends string = string,
   Declared = AnyEvents,
+  Features = unknown,
+  Settings = unknown,
 > {
   readonly store: Store
   readonly permissions: PermissionChecker<Permission>
-  readonly settings: SettingResolver
-  readonly features: FeatureChecker<Toggle>
+  readonly settings: GetsByName<Settings> & SettingResolver
+  readonly features: GetsByName<Features> & FeatureChecker<Toggle>
   readonly quotas: Readonly<Record<Quota, FullQuota>>
   readonly records: FullRecordChecker<Action, Type>
   readonly tenants: FullTenantDirectory
@@ -59,7 +75,9 @@ export interface Parts<
    * })
    */
   transaction<A>(
-    work: (tx: TenantryTransaction<Permission, Toggle, Quota, Action, Type, Declared>) => Awaitable<A>,
+    work: (
+      tx: TenantryTransaction<Permission, Toggle, Quota, Action, Type, Declared, Features, Settings>,
+    ) => Awaitable<A>,
   ): Promise<A>
 }
 
@@ -71,10 +89,15 @@ export interface TenantryTransaction<
   Action extends string = string,
   Type extends string = string,
   Declared = AnyEvents,
+  Features = unknown,
+  Settings = unknown,
 >
-  extends Parts<Permission, Toggle, Quota, Action, Type, Declared>, Transaction {}
+  extends Parts<Permission, Toggle, Quota, Action, Type, Declared, Features, Settings>, Transaction {}
 
-/** Every part of one set-up. The parameters are the names of its permissions, toggles, quotas, actions and record types, and the data of its events. */
+/**
+ * Every part of one set-up. The parameters are the names of its permissions, toggles, quotas, actions and record types,
+ * the data of its events, and the values of its features and settings by name.
+ */
 export interface Tenantry<
   Permission extends string = string,
   Toggle extends string = string,
@@ -82,8 +105,10 @@ export interface Tenantry<
   Action extends string = string,
   Type extends string = string,
   Declared = AnyEvents,
+  Features = unknown,
+  Settings = unknown,
 >
-  extends Parts<Permission, Toggle, Quota, Action, Type, Declared>, Pick<Store, 'close'> {
+  extends Parts<Permission, Toggle, Quota, Action, Type, Declared, Features, Settings>, Pick<Store, 'close'> {
   readonly blobs: MeteredBlobStore
   /** Asks the database. It resolves within the store's time-out, and never rejects. */
   health(): Promise<Health>
