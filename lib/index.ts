@@ -129,6 +129,8 @@ export {
   type MemberDirectory,
   type Membership,
 } from './members/directory.js'
+export type { Invitation, Invitations } from './members/invitations/index.js'
+export type { ApiKey, ApiKeys, IssuedApiKey } from './members/keys/index.js'
 export { createRoleDirectory, type FullRoleDirectory, type RoleDirectory } from './members/roles.js'
 
 export type { TenantryOptions } from './setup/options.js'

@@ -20,6 +20,7 @@ const statuses = {
   'tenant-inactive': 403,
   'tenant-required': 403,
   'invalid-link': 403,
+  'invalid-invitation': 403,
   'tenant-not-found': 404,
   'blob-not-found': 404,
   'not-found': 404,
@@ -53,6 +54,8 @@ interface ErrorDetails {
   /** With `quota-exceeded`, the quota's limit and its count. */
   readonly limit?: number
   readonly used?: number
+  /** With `invalid-invitation`, why it cannot be accepted. */
+  readonly reason?: 'unknown' | 'expired' | 'other-address' | 'withdrawn'
 }
 
 export interface TenantryError<Code extends ErrorCode = ErrorCode> extends Error, Omit<ErrorDetails, 'cause'> {

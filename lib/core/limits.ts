@@ -13,4 +13,8 @@ export const limits = Object.freeze({
   bodyContainers: 600_000,
   batchSize: 50_000,
   pageSize: 1000,
+  rolesPerSecret: 100,
+  keysPerMember: 100,
+  serviceKeys: 1000,
+  openInvitations: 10_000,
 })

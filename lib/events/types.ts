@@ -1,6 +1,8 @@
 import type { Codec, UnknownCodec } from '../core/codecs.js'
 import type { TenantId } from '../core/ids.js'
 import type { OutputOf, Schema } from '../core/schemas/standard.js'
+import type { InvitationRecord } from '../members/invitations/stored.js'
+import type { KeyRecord } from '../members/keys/stored.js'
 import type { ShareSubject } from '../records/subjects.js'
 import type { AuditActor, Holder } from '../store/adapter.js'
 
@@ -39,6 +41,10 @@ interface ChangedShare {
   readonly until?: string
 }
 
+type InvitationData = InvitationRecord & { readonly id: string }
+
+type KeyData = KeyRecord & { readonly id: string }
+
 /** The data of Tenantry's own events, by type. It is plain JSON, so its dates are ISO text. */
 export interface OwnEvents {
   'tenant.created': Fields
@@ -56,13 +62,13 @@ export interface OwnEvents {
   'edition.changed': ChangedNames
   'share.added': ChangedShare
   'share.removed': ChangedShare
-  'invitation.created': Fields
-  'invitation.accepted': Fields
-  'invitation.revoked': Fields
-  'api-key.created': Fields
-  'api-key.rotated': Fields
-  'api-key.revoked': Fields
-  'impersonation.started': Fields
+  'invitation.created': InvitationData
+  'invitation.accepted': InvitationData & { readonly userId: string }
+  'invitation.revoked': InvitationData
+  'api-key.created': KeyData
+  'api-key.rotated': KeyData
+  'api-key.revoked': KeyData
+  'impersonation.started': KeyData
 }
 
 export const ownTypes: readonly string[] = [

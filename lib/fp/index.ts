@@ -1,4 +1,5 @@
 export { type LiftedBlobs, liftBlobs } from './blobs.js'
+export { liftApiKeys, type LiftedApiKeys, type LiftedInvitations, liftImpersonate, liftInvitations } from './callers.js'
 export {
   type LiftedFeatures,
   type LiftedPermissions,

@@ -16,18 +16,24 @@ const asTenantryError = (error: unknown, who: string): TenantryError =>
     ? error
     : tenantryError('resolver-failed', `${who} failed: ${messageOf(error)}`, { cause: error })
 
-/** A method that takes the context first, as a function of its other arguments. Nothing runs before the task does. */
-export const lift =
-  <Args extends unknown[], A>(method: (context: Context, ...args: Args) => Promise<A>) =>
-  (...args: Args): Contextual<A> =>
-  (context) =>
+/** A method as a function that gives a task. Nothing runs before the task does. */
+export const liftTask =
+  <Args extends unknown[], A>(method: (...args: Args) => Promise<A>) =>
+  (...args: Args): TaskEither<TenantryError, A> =>
   async () => {
     try {
-      return E.right(await method(context, ...args))
+      return E.right(await method(...args))
     } catch (error) {
       return E.left(asTenantryError(error, 'A resolver'))
     }
   }
+
+/** The same for a method that takes the context first, as a function of its other arguments. */
+export const lift =
+  <Args extends unknown[], A>(method: (context: Context, ...args: Args) => Promise<A>) =>
+  (...args: Args): Contextual<A> =>
+  (context) =>
+    liftTask(method)(context, ...args)
 
 /**
  * Makes a resolver of a function that returns a `TaskEither`. A `Left` makes the call fail, and is never a pass.

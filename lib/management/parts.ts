@@ -24,7 +24,7 @@ type Extended<Part, Full extends Part> = Part & Partial<Omit<Full, keyof Part>>
 export interface Parts
   extends
     Pick<ManagementOptions, 'editions' | 'records' | 'recordManager'>,
-    Partial<Pick<Tenantry, 'eraseTenant' | 'events'>> {
+    Partial<Pick<Tenantry, 'eraseTenant' | 'events' | 'invitations' | 'apiKeys' | 'impersonate'>> {
   readonly permissions: PermissionChecker
   /** That of the grants and the memberships. Handlers only read it. */
   readonly store: Omit<StoreBackend, 'run'>

@@ -10,6 +10,7 @@ import { responder } from '../express/middleware.js'
 import { managementContract } from './contract/index.js'
 import { checkExpectedCaller } from './expected-caller.js'
 import { auditHandlers, eventHandlers } from './handlers/audit.js'
+import { callerHandlers } from './handlers/callers.js'
 import { editionHandlers, tenantHandlers } from './handlers/directories.js'
 import { featureHandlers } from './handlers/features.js'
 import { grantHandlers } from './handlers/grants.js'
@@ -31,6 +32,7 @@ const handlersOf = (parts: Parts): Partial<Handlers<typeof managementContract.en
     ...grantHandlers(parts),
     ...(roles && roleHandlers(roles, parts)),
     ...(members && memberHandlers(members, parts)),
+    ...callerHandlers(parts),
     ...(records && recordManager && recordHandlers(records, recordManager, parts)),
     ...(settingManager && settingHandlers(settingManager)),
     ...(featureManager && featureHandlers(featureManager, parts)),

@@ -1,5 +1,6 @@
 // Who may change roles: nobody gains, or hands out, a permission that they lack.
 import { show, tenantryError } from '../core/errors.js'
+import { notAnOperator } from '../permissions/authority/index.js'
 import { grantHolderOf, memberships } from '../permissions/holders.js'
 import { type Caller, permissionLacking, type RoleProbe, type Rule } from '../store/command.js'
 import type { TenantMember, TenantRole } from '../store/stored-part.js'
@@ -40,20 +41,39 @@ const checkOwnGrants = (lacked: readonly string[], userId: string, grants: Value
   if (cleared !== undefined) throw permissionLacking(cleared, `Clearing the own grants of ${show(userId)}`)
 }
 
+export const isOwner = ({ ownerRole }: MemberRules, { context }: Caller): boolean =>
+  ownerRole !== undefined && context.principal?.roles?.includes(ownerRole) === true
+
 /** Under `strict`, only an owner gives or takes the owner role, or changes their own roles. */
-const checkOwner = (
-  { strict, ownerRole }: MemberRules,
-  { context }: Caller,
-  roles: readonly string[],
-  own: boolean,
-): void => {
-  if (!strict || ownerRole === undefined || context.principal?.roles?.includes(ownerRole)) return
+const checkOwner = (rules: MemberRules, caller: Caller, roles: readonly string[], own: boolean): void => {
+  const { strict, ownerRole } = rules
+  if (!strict || ownerRole === undefined || isOwner(rules, caller)) return
   if (own)
     throw tenantryError('permission-denied', 'Only an owner may change their own roles. Ask another administrator.')
   if (roles.includes(ownerRole)) {
     throw tenantryError('permission-denied', `Only an owner may give or take the role ${show(ownerRole)}.`)
   }
 }
+
+/** Otherwise support staff could make a visit last, through an account of their own. */
+const checkNoActor = ({ context }: Caller): void => {
+  if (context.principal?.actor === undefined) return
+  throw tenantryError('permission-denied', 'Someone who acts for another user can give no role, and invite nobody.')
+}
+
+export const mayGiveRolesAsOperator: Rule = async (caller) => {
+  checkNoActor(caller)
+  if (!(await caller.isGranted('tenantry:tenants'))) throw notAnOperator()
+}
+
+/** The rule for giving roles to a key, or to someone who is not known yet. */
+export const mayGiveRoles =
+  (rules: MemberRules, roles: readonly string[]): Rule =>
+  async (caller) => {
+    checkNoActor(caller)
+    checkOwner(rules, caller, roles, false)
+    await checkRoles(caller, await caller.lacking(), { roles, userId: undefined }, false)
+  }
 
 /** The caller must hold every permission that the roles allow or deny, and those of the own grants that a leaver loses. */
 export const mayChangeRoles =
@@ -63,6 +83,7 @@ export const mayChangeRoles =
     const { given, taken, leaves } = changeOf([...(await caller.read(membershipHolder(tenantId, userId))).keys()])
     const [roles, own] = [[...given, ...taken], userId === caller.context.principal?.userId]
     if (rules.strict && own && leaves) return
+    if (given.length > 0) checkNoActor(caller)
     checkOwner(rules, caller, roles, own)
     const lacked = await caller.lacking()
     await checkRoles(caller, lacked, { roles, userId, together: leaves }, own)

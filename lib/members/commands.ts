@@ -8,18 +8,25 @@ import type { TenantMember, TenantRole } from '../store/stored-part.js'
 import { membershipHolder, versionOfValues } from '../store/values.js'
 import type { Writer } from '../store/writer.js'
 import { fieldError } from '../tenants/fields.js'
-import { mayChangeRoles, mayRemoveRole, type RoleChange } from './authority.js'
-import { lastOwner, type MemberRules, requireSeat, someoneWith } from './rules.js'
-import { creation } from './stored-roles.js'
+import { mayChangeRoles, mayGiveRolesAsOperator, mayRemoveRole, type RoleChange } from './authority.js'
+import { lastOwner, type MemberRules, someoneWith } from './rules.js'
+import { requireSeat, takesSeat } from './seats.js'
+import { creation, requireRoles } from './stored-roles.js'
 
 const invalid = (message: string): Error => tenantryError('invalid-value', message)
 
 /** Which roles to give and to take, of a user who holds `held`. */
-type Plan = (held: readonly string[]) => Partial<RoleChange> & { readonly ofMember?: boolean }
+type Plan = (
+  held: readonly string[],
+) => Partial<RoleChange> & { readonly ofMember?: boolean; readonly invited?: boolean }
 
 export const giving =
   (roles: readonly string[]): Plan =>
   () => ({ given: roles })
+
+export const accepting =
+  (roles: readonly string[]): Plan =>
+  () => ({ given: roles, invited: true })
 
 export const taking =
   (roles: readonly string[]): Plan =>
@@ -58,11 +65,9 @@ export const changeRoles = (rules: MemberRules, member: TenantMember, plan: Plan
     if (added.length > 0 && held.size + added.length - lost.length > limits.rolesPerCaller) {
       throw invalid(`The user ${show(userId)} can have ${limits.rolesPerCaller} roles at most. Unassign one.`)
     }
-    for (const role of strict ? added : []) {
-      if (await roleExists(rules, writer, { tenantId, role })) continue
-      throw invalid(`There is no role ${show(role)}. Create it first, with roleDirectory.create.`)
-    }
-    if (joins) await requireSeat(rules, writer, tenantId)
+    await requireRoles(rules, writer, tenantId, added)
+    if (takesSeat(rules, added) && !takesSeat(rules, [...held.keys()]))
+      await requireSeat(rules, writer, tenantId, plan([]).invited)
     if (ownerRole !== undefined && lost.includes(ownerRole)) {
       if ((await someoneWith(writer, tenantId, ownerRole, userId)) === undefined) throw lastOwner(ownerRole)
     }
@@ -76,7 +81,8 @@ export const changeRoles = (rules: MemberRules, member: TenantMember, plan: Plan
   }
 
   const version: Command['version'] = async (reader) => versionOfValues(await reader.read(holder))
-  return { tenantId, authority: mayChangeRoles(rules, member, changeOf), version, apply }
+  const operator = plan([]).given?.length ? mayGiveRolesAsOperator : undefined
+  return { tenantId, authority: mayChangeRoles(rules, member, changeOf), operator, version, apply }
 }
 
 /** A role's version is that of its grants. */

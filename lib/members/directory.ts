@@ -1,7 +1,7 @@
+import { clockOf } from '../core/clock.js'
 import { createContext } from '../core/context.js'
-import { show, tenantryError } from '../core/errors.js'
+import { show } from '../core/errors.js'
 import { checkId, checkTenantId, type TenantId } from '../core/ids.js'
-import { limits } from '../core/limits.js'
 import { checkDefinition, checkKeys } from '../core/options.js'
 import { checkFeatureChecker, type FeatureChecker } from '../features/checker.js'
 import type { FeatureDefinition } from '../features/definitions.js'
@@ -18,8 +18,10 @@ import { backendOf, type Store } from '../store/store.js'
 import type { WriteOptions } from '../store/write-options.js'
 import { checkPage, type Page } from '../tenants/records.js'
 import { changeRoles, giving, leaving, replacing } from './commands.js'
+import { checkRoles } from './fields.js'
 import { builtIn, type FullRoleDirectory, type RoleDirectory, roleDirectoryOf } from './roles.js'
-import { type MemberRules, type Seats, seatsIn } from './rules.js'
+import type { MemberRules, Seats } from './rules.js'
+import { seatsIn, seatsUsed } from './seats.js'
 import { storedParts } from './stored-parts.js'
 
 export interface Member {
@@ -53,6 +55,8 @@ export interface MemberDirectory {
 export interface FullMemberDirectory extends MemberDirectory {
   /** Replaces a member's roles in one write, or rejects with `not-found` for a user who is none. */
   setRoles(member: RoleMember, roles: readonly string[], options?: WriteOptions): Promise<void>
+  /** The members and open invitations that have a role which takes a seat. */
+  seatsUsed(tenantId: TenantId): Promise<number>
   readonly roleDirectory: FullRoleDirectory
 }
 
@@ -64,10 +68,14 @@ export interface MemberDirectoryOptions {
   readonly features?: FeatureChecker
   /** The number feature that limits a tenant's members. */
   readonly seats?: FeatureDefinition<number, 'number'> | string
+  /** The roles that take no seat. */
+  readonly seatless?: readonly string[]
   /** The role that cannot be taken from the last member who has it. */
   readonly ownerRole?: string
   /** With it, `remove` deletes the member's shares too. */
   readonly records?: Pick<RecordChecker, keyof RecordChecker>
+  /** The clock by which invitations expire. */
+  readonly now?: () => Date
 }
 
 const user = 'createMemberDirectory'
@@ -80,15 +88,20 @@ const seatsOf = (options: MemberDirectoryOptions): Seats | undefined => {
   return { features, feature }
 }
 
-const checkRoles = (roles: readonly string[], method: string, fewest: number): string[] => {
-  if (Array.isArray(roles) && roles.length >= fewest && roles.length <= limits.rolesPerCaller) {
-    return [...new Set(Array.from(roles, (role) => checkId(role, 'A role')))]
+export const memberRulesOf = (options: MemberDirectoryOptions): MemberRules => {
+  const { store, permissions, ownerRole, records, seatless: given = [] } = options
+  checkDefinition(Array.isArray(given), `${user}: seatless must be an array of roles, but is ${show(given)}.`)
+  const seatless = Array.from(given, (role) => checkId(role, `${user}: a role in seatless`, 'invalid-definition'))
+  const ownerRoles = ownerRole === undefined ? [] : [checkId(ownerRole, `${user}: ownerRole`, 'invalid-definition')]
+  return {
+    strict: backendOf(store, user).policy.strict === true,
+    ownerRole,
+    seats: seatsOf(options),
+    seatless,
+    now: clockOf(options.now, user),
+    namedRoles: [...defaultRolesIn(permissions?.resolvers ?? []), ...ownerRoles, ...seatless],
+    parts: storedParts(records === undefined ? undefined : engineOn(records, store, user)),
   }
-  const given = Array.isArray(roles) ? roles.length : show(roles)
-  throw tenantryError(
-    'invalid-value',
-    `${method} takes an array of ${fewest} to ${limits.rolesPerCaller} roles, but got ${given}.`,
-  )
 }
 
 /** A user can have a quarter of a megabyte of roles, so a page ends at its size in bytes too. */
@@ -114,18 +127,10 @@ const pageOf = async <Item>(
  * await members.add({ tenantId: 'acme', userId: 'u1' }, ['admin'])
  */
 export const createMemberDirectory = (options: MemberDirectoryOptions): FullMemberDirectory => {
-  checkKeys(options, ['store', 'permissions', 'features', 'seats', 'ownerRole', 'records'], user)
-  const { store, permissions, ownerRole, records } = options
-  const backend = withAuthority(backendOf(store, user), permissions, user)
-  const seats = seatsOf(options)
-  const ownerRoles = ownerRole === undefined ? [] : [checkId(ownerRole, `${user}: ownerRole`, 'invalid-definition')]
-  const rules: MemberRules = {
-    strict: backend.policy.strict === true,
-    ownerRole,
-    seats,
-    namedRoles: [...defaultRolesIn(permissions?.resolvers ?? []), ...ownerRoles],
-    parts: storedParts(records === undefined ? undefined : engineOn(records, store, user)),
-  }
+  checkKeys(options, ['store', 'permissions', 'features', 'seats', 'seatless', 'ownerRole', 'records', 'now'], user)
+  const backend = withAuthority(backendOf(options.store, user), options.permissions, user)
+  const rules = memberRulesOf(options)
+  const { seats } = rules
 
   return builtIn<FullMemberDirectory>({
     add: async (member, roles, writeOptions) =>
@@ -145,6 +150,8 @@ export const createMemberDirectory = (options: MemberDirectoryOptions): FullMemb
     },
 
     count: async (tenantId) => backend.count({ ...memberships, tenantId: checkTenantId(tenantId) }),
+
+    seatsUsed: async (tenantId) => seatsUsed(rules, backend, checkTenantId(tenantId)),
 
     seatLimit: async (tenantId) =>
       checkTenantId(tenantId) === null || seats === undefined

@@ -1,5 +1,5 @@
 // What must stay true of a tenant's members, whichever call changes them. The checks read inside the write.
-import { createContext } from '../core/context.js'
+import type { Clock } from '../core/clock.js'
 import { show, tenantryError } from '../core/errors.js'
 import type { TenantId } from '../core/ids.js'
 import type { FeatureChecker } from '../features/checker.js'
@@ -7,7 +7,7 @@ import type { FeatureDefinition } from '../features/definitions.js'
 import { memberships } from '../permissions/holders.js'
 import type { Reader } from '../store/reader.js'
 import type { StoredPart } from '../store/stored-part.js'
-import type { Writer } from '../store/writer.js'
+import { tenantRecordHolder } from '../store/values.js'
 
 export interface Seats {
   readonly features: FeatureChecker
@@ -19,28 +19,20 @@ export interface MemberRules {
   readonly strict: boolean
   readonly ownerRole?: string
   readonly seats?: Seats
+  /** The roles that take no seat. */
+  readonly seatless?: readonly string[]
+  /** Tells which invitations are still open. */
+  readonly now?: Clock
   /** The roles that an option names. They exist in every tenant. */
   readonly namedRoles: readonly string[]
   /** Every part that keeps something of a member or a role. */
   readonly parts: readonly StoredPart[]
 }
 
-/** A limit of 2.5 has room for two members, and a negative one for none. */
-export const seatsIn = (limit: unknown): number => Math.max(0, Math.floor(limit as number))
-
-/** Refuses a new member for whom there is no seat. */
-export const requireSeat = async ({ seats }: MemberRules, writer: Writer, tenantId: TenantId): Promise<void> => {
-  if (seats === undefined || tenantId === null) return
-  const { features, feature } = seats
-  const limit = seatsIn(await writer.consult(createContext({ tenantId }), (context) => features.get(context, feature)))
-  if (limit === Infinity) return
-  const used = await writer.count({ ...memberships, tenantId })
-  if (used < limit) return
-  throw tenantryError(
-    'quota-exceeded',
-    `The tenant has ${used} members, and its limit for ${show(feature.name)} is ${limit}. Remove one, or raise the limit.`,
-    { feature: feature.name, limit, used },
-  )
+/** A way in must not wait for whoever takes the tenant's id next. */
+export const requireTenant = async (reader: Reader, tenantId: TenantId): Promise<void> => {
+  if (tenantId === null || (await reader.read(tenantRecordHolder(tenantId))).has('id')) return
+  throw tenantryError('tenant-not-found', `There is no tenant ${show(tenantId)}.`)
 }
 
 export const lastOwner = (ownerRole: string): Error =>

@@ -1,12 +1,27 @@
 // How memberships and created roles are stored.
+import { show, tenantryError } from '../core/errors.js'
 import { compareIds, type TenantId } from '../core/ids.js'
 import { memberships, rolesIn } from '../permissions/holders.js'
 import { createdHolder, createdRoles, roleExists } from '../permissions/role-records.js'
 import type { Reader } from '../store/reader.js'
 import { exportPageSize, type StoredPart, type TenantRole } from '../store/stored-part.js'
 import type { Edit } from '../store/writer.js'
+import type { MemberRules } from './rules.js'
 
 export const creation = (role: TenantRole): Edit => ({ holder: createdHolder(role), name: 'created', value: true })
+
+/** Under `strict`, only roles that exist can be given. */
+export const requireRoles = async (
+  rules: MemberRules,
+  reader: Reader,
+  tenantId: TenantId,
+  roles: readonly string[],
+): Promise<void> => {
+  for (const role of rules.strict ? roles : []) {
+    if (await roleExists(rules, reader, { tenantId, role })) continue
+    throw tenantryError('invalid-value', `There is no role ${show(role)}. Create it first, with roleDirectory.create.`)
+  }
+}
 
 /** A page of the roles that exist, in the order of their names. */
 export const listRoles = async (

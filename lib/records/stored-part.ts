@@ -1,3 +1,4 @@
+import type { TenantId } from '../core/ids.js'
 import type { Reader } from '../store/reader.js'
 import type { StoredPart } from '../store/stored-part.js'
 import type { Engine } from './engine.js'
@@ -7,6 +8,13 @@ import { checkStoredName } from './subjects.js'
 
 const hasShares = ({ sql }: Reader, subject = 'any'): boolean =>
   sql !== undefined && sql.formatVersion >= 2 && isStorable(subject)
+
+export const hasSharesTo = async (
+  reader: Reader,
+  tenantId: TenantId,
+  to: Pick<Selection, 'kind' | 'subject'>,
+): Promise<boolean> =>
+  hasShares(reader, to.subject) && (await listShares(reader.sql!, tenantId, to, { limit: 1 })).length > 0
 
 /** Shares that restrict outlast their subject, or its return would lift them. Only `engine` can tell which those are. */
 export const storedShares = (engine: Engine | undefined): StoredPart => {
@@ -32,9 +40,7 @@ export const storedShares = (engine: Engine | undefined): StoredPart => {
         await deleteGranting(writer, tenantId, { kind: 'user', subject: userId })
     },
 
-    namesRole: async (reader, { tenantId, role }) =>
-      hasShares(reader, role) &&
-      (await listShares(reader.sql!, tenantId, { kind: 'role', subject: role }, { limit: 1 })).length > 0,
+    namesRole: (reader, { tenantId, role }) => hasSharesTo(reader, tenantId, { kind: 'role', subject: role }),
 
     // Without the rules a role's shares all go, since anyone may take its name next.
     roleEnded: async (writer, { tenantId, role }, name) => {

@@ -1,5 +1,6 @@
 import type { MeteredBlobStore } from '../blobs/store.js'
 import { createRecorder } from '../events/stored.js'
+import { withKeyChecks } from '../members/keys/verify.js'
 import { withAuthority } from '../permissions/authority/index.js'
 import { checkNamedScopes } from '../permissions/scope-names.js'
 import { createRecordChecker, type FullRecordChecker } from '../records/index.js'
@@ -24,11 +25,12 @@ export const assemble = ({ store: given, blobs: blobsOn, ...checkers }: Made, op
   const { strict, veto, records: types = [], now } = options
   const plain = backendOf(given, 'createTenantry')
   const recorder = options.events === undefined ? undefined : createRecorder(plain)
-  const backend = withAuthority(
+  const judged = withAuthority(
     plain.withPolicy({ strict, veto, recorder, authority: undefined }),
     permissions,
     'createTenantry',
   )
+  const backend = withKeyChecks(judged, options, permissions)
   const { store } = backend
   const records = createRecordChecker({ store, types, permissions, features, now }) as FullRecordChecker
   checkNamedScopes(permissions, records)

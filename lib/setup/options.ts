@@ -4,10 +4,12 @@ import type { Configuration } from '../configuration/configuration.js'
 import { show } from '../core/errors.js'
 import { checkDefinition, checkKeys, checkTypes } from '../core/options.js'
 import type { EventSchemas } from '../events/types.js'
+import type { ToggleNames } from '../features/checker.js'
 import type { FeatureDefinition } from '../features/definitions.js'
 import type { AddOnDefinition, EditionDefinition } from '../features/plans.js'
 import type { QuotaOptions } from '../features/quota/index.js'
 import type { FeatureValueResolver } from '../features/resolvers.js'
+import type { KeyOptions } from '../members/keys/options.js'
 import type { PermissionCheckerOptions } from '../permissions/checker.js'
 import type { PermissionDefinition, PermissionGroup } from '../permissions/definitions.js'
 import type { PermissionValueResolver } from '../permissions/resolvers.js'
@@ -67,7 +69,13 @@ export interface TenantryOptions<
     readonly seats?: NoInfer<NumberFeature<Feature>>
     /** The role that cannot be taken from the last member who has it. */
     readonly ownerRole?: NoInfer<Role>
+    /** The roles that take no seat. */
+    readonly seatless?: readonly NoInfer<Role>[]
   }
+  /** Turns API keys on. */
+  readonly apiKeys?: NoInfer<KeyOptions<string, ToggleNames<Feature>>['apiKeys']>
+  /** Turns `impersonate` on, for host users who hold the permission. It needs `apiKeys`. */
+  readonly impersonation?: NoInfer<KeyOptions<PermissionNames<Group>>['impersonation']>
   readonly records?: readonly Type[]
   /** The application's own tables, by name, and whose rows each holds. */
   readonly tables?: Readonly<Record<string, TableDeclaration>>
@@ -101,6 +109,8 @@ const optionNames: readonly (keyof TenantryOptions)[] = [
   'configuration',
   'blobs',
   'members',
+  'apiKeys',
+  'impersonation',
   'records',
   'tables',
   'events',
@@ -113,7 +123,7 @@ export const checkOptions = (options: TenantryOptions): void => {
   checkKeys(options, optionNames, 'createTenantry')
   const { blobs = {}, members = {}, resolvers = {} } = options
   checkKeys(blobs, ['all', 'containers', 'default', 'links'], 'createTenantry: blobs')
-  checkKeys(members, ['seats', 'ownerRole'], 'createTenantry: members')
+  checkKeys(members, ['seats', 'seatless', 'ownerRole'], 'createTenantry: members')
   checkTypes(options, { strict: 'boolean' }, 'createTenantry')
   checkDefinition(
     !options.strict || members.ownerRole !== undefined,

@@ -7,7 +7,11 @@ import { createEvents } from '../events/events.js'
 import type { FeatureChecker } from '../features/checker.js'
 import { createFeatureManager } from '../features/manager.js'
 import { createQuota } from '../features/quota/index.js'
-import { createMemberDirectory } from '../members/directory.js'
+import { createMemberDirectory, type MemberDirectoryOptions, memberRulesOf } from '../members/directory.js'
+import { createInvitations } from '../members/invitations/index.js'
+import { createApiKeys, createImpersonate } from '../members/keys/index.js'
+import type { KeySetUp } from '../members/keys/commands.js'
+import { keyRulesOf } from '../members/keys/options.js'
 import { createPermissionManager } from '../permissions/manager.js'
 import { createRecordManager } from '../records/index.js'
 import { createSettingManager } from '../settings/manager.js'
@@ -66,8 +70,18 @@ export const addParts = <Target extends object>(
   options: PartOptions,
 ): Target & Parts => {
   const parts = target as Target & Parts
-  const { transaction } = backendOf(store, 'createTenantry')
+  const backend = backendOf(store, 'createTenantry')
+  const { transaction } = backend
   const { editions, addOns, keys, now } = options
+
+  const memberOptions = (): MemberDirectoryOptions => {
+    const { permissions, records } = checkers
+    return { ...options.members, store, permissions, features: parts.features, records, now }
+  }
+  const keySetUp = (): KeySetUp | undefined => {
+    const rules = keyRulesOf(options, checkers)
+    return rules && { ...rules, ...checkers, members: memberRulesOf(memberOptions()) }
+  }
 
   const makers: { readonly [Name in keyof Parts]: () => Parts[Name] } = {
     store: () => store,
@@ -75,15 +89,11 @@ export const addParts = <Target extends object>(
     tenants: () => createTenantDirectory({ store, editions, addOns, now }),
     editions: () => createEditionDirectory({ store, editions, now }),
     quotas: () => createQuotas(parts.features, { ...options, store }),
-    members: () =>
-      createMemberDirectory({
-        ...options.members,
-        store,
-        permissions: checkers.permissions,
-        features: parts.features,
-        records: checkers.records,
-      }),
+    members: () => createMemberDirectory(memberOptions()),
     roleDirectory: () => parts.members.roleDirectory,
+    invitations: () => createInvitations(backend, memberRulesOf(memberOptions()), parts.tenants),
+    apiKeys: () => createApiKeys(backend, keySetUp(), parts),
+    impersonate: () => createImpersonate(backend, keySetUp()),
     permissionManager: () => createPermissionManager({ permissions: parts.permissions, store }),
     settingManager: () => createSettingManager({ settings: parts.settings, store, keys }),
     featureManager: () => createFeatureManager({ features: parts.features, store }),

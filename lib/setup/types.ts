@@ -10,6 +10,8 @@ import type { FeatureChecker } from '../features/checker.js'
 import type { FullFeatureManager } from '../features/manager.js'
 import type { FullQuota } from '../features/quota/index.js'
 import type { FullMemberDirectory } from '../members/directory.js'
+import type { Invitations } from '../members/invitations/index.js'
+import type { ApiKeys, Impersonate } from '../members/keys/index.js'
 import type { FullRoleDirectory } from '../members/roles.js'
 import type { PermissionChecker } from '../permissions/checker.js'
 import type { FullPermissionManager } from '../permissions/manager.js'
@@ -57,6 +59,10 @@ export interface Parts<
   readonly editions: EditionDirectory
   readonly members: FullMemberDirectory
   readonly roleDirectory: FullRoleDirectory
+  readonly invitations: Invitations
+  readonly apiKeys: ApiKeys
+  /** Lets support staff act as a member for a while. It needs the option `impersonation`. */
+  readonly impersonate: Impersonate
   readonly permissionManager: FullPermissionManager<Permission>
   readonly settingManager: FullSettingManager
   readonly featureManager: FullFeatureManager

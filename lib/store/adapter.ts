@@ -2,7 +2,8 @@ import type { Awaitable } from '../core/awaitable.js'
 import type { Actor } from '../core/context.js'
 import type { TenantId } from '../core/ids.js'
 
-export type StoreArea = 'grants' | 'roles' | 'settings' | 'features' | 'tenants' | 'editions' | 'createdRoles'
+export type StoreArea =
+  'grants' | 'roles' | 'settings' | 'features' | 'tenants' | 'editions' | 'createdRoles' | 'apiKeys' | 'invitations'
 
 /** The owner of one map from name to value. All four parts are compared exactly, and `key` may be empty. */
 export interface Holder {

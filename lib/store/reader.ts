@@ -30,6 +30,9 @@ export interface Reader extends Pick<Queries, 'sql' | 'memory'> {
   readonly auditLog?: Queries['audit']
 }
 
+/** A custom adapter is never asked about the areas that only the built-in stores have. */
+export const isCustom = ({ sql, memory }: Reader): boolean => sql === undefined && memory === undefined
+
 type NextPage = (last: Holder | undefined, limit: number) => Awaitable<readonly Holder[]>
 
 /** `checkOpen` throws once the store is closed, or the transaction has ended. */

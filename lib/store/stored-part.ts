@@ -18,6 +18,8 @@ export interface TenantEntry {
     | 'event'
     | 'file'
     | 'row'
+    | 'api-key'
+    | 'invitation'
   readonly [field: string]: unknown
 }
 

@@ -24,6 +24,18 @@ export const routes = {
   setMemberRoles: ['PUT /members/plain/roles', { roles: ['viewer'] }, 403, 200, 200, 200],
   removeMember: ['DELETE /members/plain', undefined, 403, 204, 204, 204],
   listOwnTenants: ['GET /me/tenants', undefined, 200, 200, 200, 200],
+  // Single factories have no invitations and no keys. spec/callers/http.spec.ts calls these routes.
+  listInvitations: ['GET /invitations', undefined, 403, 404, 404, 404],
+  createInvitation: ['POST /invitations', { email: 'a@b.test', roles: ['viewer'] }, 403, 404, 404, 404],
+  revokeInvitation: ['DELETE /invitations/1', undefined, 403, 404, 404, 404],
+  listOwnApiKeys: ['GET /me/api-keys', undefined, 404, 404, 404, 404],
+  createOwnApiKey: ['POST /me/api-keys', { name: 'CI', scopes: 'all' }, 404, 404, 404, 404],
+  listApiKeyScopes: ['GET /api-keys/scopes', undefined, 404, 404, 404, 404],
+  listApiKeys: ['GET /api-keys', undefined, 403, 404, 404, 404],
+  createServiceKey: ['POST /api-keys', { name: 'CRM', roles: ['viewer'] }, 403, 404, 404, 404],
+  rotateApiKey: ['POST /api-keys/1/rotate', {}, 404, 404, 404, 404],
+  revokeApiKey: ['DELETE /api-keys/1', undefined, 404, 404, 404, 404],
+  impersonate: ['POST /tenants/acme/impersonate', { userId: 'plain', reason: 'A ticket' }, 404, 404, 404, 404],
   // This application has no record types, so those who may ask get 404.
   listRecordTypes: ['GET /records', undefined, 403, 404, 404, 404],
   listRecords: ['GET /records/project', undefined, 403, 404, 404, 404],

@@ -24,7 +24,7 @@ describe('createTenantry', () => {
     expect(tenantry).to.be.frozen.and.have.keys(
       ...'store permissions settings features blobs quotas records tenants editions members roleDirectory'.split(' '),
       ...'permissionManager settingManager featureManager recordManager audit contextFor transaction'.split(' '),
-      ...'health exportTenant eraseTenant close'.split(' '),
+      ...'invitations apiKeys impersonate events health exportTenant eraseTenant close'.split(' '),
     )
     expect(await setUp(tenantry.store).audit.listAll()).to.deep.equal([])
   })

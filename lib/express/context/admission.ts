@@ -22,7 +22,7 @@ type Admit = (caller: CheckedIdentity | undefined, named: string | undefined) =>
 
 const noRoles: readonly string[] = Object.freeze([])
 
-const mismatch = (tenantId: string): TenantryError =>
+export const mismatch = (tenantId: string): TenantryError =>
   tenantryError(
     'tenant-mismatch',
     `The caller does not belong to the tenant ${show(tenantId)}. Sign in to that tenant.`,

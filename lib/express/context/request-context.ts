@@ -1,10 +1,12 @@
 import type { Request } from 'express'
 import { type Awaitable, andThen, immediate } from '../../core/awaitable.js'
-import { type Context, forRequest } from '../../core/context.js'
+import { type Context, forRequest, type Principal } from '../../core/context.js'
 import { show, tenantryError } from '../../core/errors.js'
 import { checkDefinition, checkKeys, checkTypes } from '../../core/options.js'
 import type { Pipeline } from '../../core/pipeline.js'
-import { type AdmissionOptions, createAdmission } from './admission.js'
+import type { ApiKeys } from '../../members/keys/index.js'
+import { type AdmissionOptions, createAdmission, mismatch } from './admission.js'
+import { keyBearerOf } from './api-keys.js'
 import { attachContext, findContext } from './context-of.js'
 import { type Authenticate, callerOf, type Identity } from './identity.js'
 import { type Middleware, middleware } from '../middleware.js'
@@ -14,8 +16,11 @@ import { attachSignIn, detachSignIn } from './signed-in.js'
 import { tenantHeader, tenantInHeader, type TenantResolver } from './tenant-resolvers.js'
 
 export interface RequestContextOptions extends AdmissionOptions {
-  /** The result of `createTenantry`, in place of `tenants` and `roleDirectory`. A user then needs a role in the tenant. */
-  readonly tenantry?: Required<Pick<AdmissionOptions, 'tenants' | 'roleDirectory'>>
+  /**
+   * The result of `createTenantry`, in place of `tenants` and `roleDirectory`. A user then needs a role in the tenant,
+   * and its API keys are taken as bearer tokens.
+   */
+  readonly tenantry?: Required<Pick<AdmissionOptions, 'tenants' | 'roleDirectory'>> & { readonly apiKeys?: ApiKeys }
   /** Without it, every caller is anonymous. */
   readonly authenticate?: Authenticate
   /** The ways in which a request may name a tenant. The first answer wins. They need `tenants`. */
@@ -65,10 +70,12 @@ export const requestContext = (given: RequestContextOptions = {}): Middleware =>
   const authenticate = immediate({ authenticate: options.authenticate ?? ((): null => null) }, 'authenticate')
   const tenantNamedBy = createTenantNaming(tenantResolvers ?? [], options)
   const admit = createAdmission(options, options.tenantry !== undefined)
+  const keys = keyBearerOf(options.tenantry?.apiKeys)
 
   const contextFor = (req: Request, identity: Identity | null): Awaitable<Context> => {
     if (identity === null) return andThen(tenantNamedBy(req, null), (named) => admit(undefined, named))
     const caller = callerOf(identity)
+    keys?.checkOther(caller.identity)
     return andThen(tenantNamedBy(req, caller.identity), (named) => {
       if (caller.home !== undefined && mayEnter === undefined) return admit(caller, named)
       const signIn = { identity: caller.identity, mayEnter }
@@ -81,6 +88,19 @@ export const requestContext = (given: RequestContextOptions = {}): Middleware =>
     })
   }
 
+  /** A key enters no other tenant, whatever `mayEnter` would say. */
+  const stayAtHome = (req: Request, key: Context): Awaitable<Context> =>
+    andThen(tenantNamedBy(req, { tenantId: key.tenantId, principal: key.principal as Principal }), (named) => {
+      if (named !== undefined && named !== key.tenantId) throw mismatch(named)
+      return key
+    })
+
+  const contextOfCaller = (req: Request): Awaitable<Context> => {
+    const key = keys?.contextOf(req)
+    if (key !== undefined) return andThen(key, (context) => stayAtHome(req, context))
+    return andThen(authenticate(req), (identity) => contextFor(req, identity))
+  }
+
   return middleware((req, res) => {
     const { headers } = req
     // An inner requestContext may trust other tokens than an outer one, so it decides afresh.
@@ -90,8 +110,7 @@ export const requestContext = (given: RequestContextOptions = {}): Middleware =>
     const correlationId = earlier?.correlationId ?? correlationIdIn(headers)
     res.setHeader(correlationHeader, correlationId)
 
-    const context = andThen(authenticate(req), (identity) => contextFor(req, identity))
-    return andThen(context, (shared) => {
+    return andThen(contextOfCaller(req), (shared) => {
       const stated = headers['x-tenant-id']
       if (stated !== undefined) checkTenantHeader(tenantInHeader(req, tenantHeader, stated), shared)
       attachContext(req, forRequest(shared, { correlationId, culture: cultureIn(headers) }))

@@ -51,7 +51,7 @@ const problemOf = (fields: Fields, exposeErrors: boolean): Fields & { status: nu
     code: (own || open) && typeof fields.code === 'string' ? fields.code : title.toLowerCase().replace(/\W+/g, '-'),
     ...(shown && typeof fields.message === 'string' && fields.message !== '' && { detail: fields.message }),
     ...(shown && Array.isArray(fields.errors) && { errors: fieldErrorsIn(fields.errors) }),
-    ...(shown && own && { feature: fields.feature, limit: fields.limit, used: fields.used }),
+    ...(shown && own && { feature: fields.feature, limit: fields.limit, used: fields.used, reason: fields.reason }),
   }
 }
 

@@ -1,4 +1,5 @@
 import { defineContract } from '../../contracts/contract.js'
+import { apiKeyEndpoints, invitationEndpoints, supportEndpoints } from './callers.js'
 import { editionEndpoints, tenantEndpoints } from './directories.js'
 import { grantEndpoints } from './grants.js'
 import { memberEndpoints } from './members.js'
@@ -20,6 +21,9 @@ export const managementContract = defineContract('management', {
   ...grantEndpoints,
   ...roleEndpoints,
   ...memberEndpoints,
+  ...invitationEndpoints,
+  ...apiKeyEndpoints,
+  ...supportEndpoints,
   ...recordEndpoints,
   ...settingEndpoints,
   ...featureEndpoints,

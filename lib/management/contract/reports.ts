@@ -25,6 +25,11 @@ const Overview = t.type(
       permissions: t.boolean,
       roles: t.boolean,
       members: t.boolean,
+      invitations: t.boolean,
+      /** Whether the caller may make a personal key. */
+      apiKeys: t.boolean,
+      allApiKeys: t.boolean,
+      impersonate: t.boolean,
       ownTenants: t.boolean,
       records: t.boolean,
       settings: t.boolean,

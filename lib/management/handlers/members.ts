@@ -54,7 +54,7 @@ export const ownTenantsOf = async (
   return searchPage(page, enterable, ({ tenantId }) => [tenantId])
 }
 
-const checkRoles = (roles: readonly string[]): string[] => {
+export const checkRoles = (roles: readonly string[]): string[] => {
   if (roles.length > 0 && roles.length <= rolesPerRequest) return roles.map((role) => checkId(role, 'A role'))
   const message = `it takes 1 to ${rolesPerRequest} roles, but has ${roles.length}`
   throw tenantryError('invalid-value', `Nothing was stored: ${message}.`, { errors: [{ path: 'roles', message }] })
@@ -68,7 +68,10 @@ export const memberHandlers = (members: Members, parts: Parts): Handlers<typeof 
       batchSize,
     )
     const found = await searchPage(query, source, ({ userId }) => [userId])
-    const [used, limit] = [await members.count(tenantId), await members.seatLimit(tenantId)]
+    const [used, limit] = [
+      await (members.seatsUsed?.(tenantId) ?? members.count(tenantId)),
+      await members.seatLimit(tenantId),
+    ]
     // A feature may be any number, but the contract's integers are the safe ones.
     return { ...found, seats: { used, limit: limit === Infinity ? limit : Math.min(limit, Number.MAX_SAFE_INTEGER) } }
   },

@@ -1,5 +1,7 @@
 import type { Endpoint } from '../../contracts/endpoint.js'
 import type { Context } from '../../core/context.js'
+import { rulesOfKeys } from '../../members/keys/index.js'
+import { isUnlimited } from '../../members/keys/stored.js'
 import type { PermissionRequirement } from '../../permissions/checker.js'
 import { managementContract } from '../contract/index.js'
 import type { overviewEndpoints } from '../contract/reports.js'
@@ -22,6 +24,14 @@ export const overviewHandlers = (
     return mounted[name] !== undefined && (await permissions.isGranted(context, permission)) === true
   }
 
+  const isKeyMaker = ({ principal }: Context): boolean => principal?.userId !== undefined && isUnlimited(principal)
+
+  const mayImpersonate = async (context: Context): Promise<boolean> => {
+    const permission = rulesOfKeys(parts.apiKeys)?.visitPermission
+    if (permission === undefined || !('impersonate' in mounted) || context.tenantId !== null) return false
+    return isKeyMaker(context) && (await permissions.isGranted(context, permission)) === true
+  }
+
   return {
     getOverview: async ({ context, tenantId }) => ({
       tenantId: context.tenantId,
@@ -37,6 +47,10 @@ export const overviewHandlers = (
         permissions: await mayCall(context, 'setGrants'),
         roles: await mayCall(context, 'assignRole'),
         members: await mayCall(context, 'addMember'),
+        invitations: await mayCall(context, 'createInvitation'),
+        apiKeys: 'createOwnApiKey' in mounted && isKeyMaker(context) && tenantId === context.tenantId,
+        allApiKeys: await mayCall(context, 'listApiKeys'),
+        impersonate: await mayImpersonate(context),
         ownTenants: 'listOwnTenants' in mounted && context.principal?.userId !== undefined,
         records: await mayCall(context, 'listShares'),
         settings: await mayCall(context, 'setTenantSettings'),

@@ -18,6 +18,8 @@ export interface TenantryModuleOptions {
   readonly tables?: Additions<NonNullable<TenantryOptions['tables']>>
   readonly records: Additions<RecordType>
   readonly members: TenantryOptions['members'] | Dependency<TenantryOptions['members']>
+  readonly apiKeys?: TenantryOptions['apiKeys']
+  readonly impersonation?: TenantryOptions['impersonation']
   readonly now: TenantryOptions['now']
 }
 
@@ -28,6 +30,8 @@ export const tenantryOptions: OptionsKey<TenantryModuleOptions> = builtInOptions
   tables: [],
   records: [],
   members: undefined,
+  apiKeys: undefined,
+  impersonation: undefined,
   now: undefined,
 })
 

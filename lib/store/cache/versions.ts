@@ -59,6 +59,8 @@ const isHostsOwn = ({ area, provider }: Holder): boolean =>
 export const endVersions = (versions: VersionMap<StoreVersion>, holders: readonly Holder[]): void => {
   const editions = new Set<string>()
   for (const holder of holders) {
+    // No checker reads these, and a key's last use is noted every minute.
+    if (holder.area === 'apiKeys' || holder.area === 'invitations') continue
     if (holder.tenantId !== null || isHostsOwn(holder)) versions.end(holder.tenantId)
     else if (holder.area === 'tenants') versions.end(holder.key)
     else if (holder.area === 'features' && holder.provider === 'E') editions.add(holder.key)
