@@ -2,6 +2,7 @@
 // end, so 4 MB of input can take gigabytes. A codec is therefore put together again, from io-ts's own combinators and so
 // with the same results, around parts that stop at the first faults and count their steps.
 import * as t from 'io-ts'
+import { memoize } from './memoize.js'
 import { bounds, countValues, holdsMoreThan } from './schemas/bounds.js'
 import { copyOf, tagOf, type UnknownCodec } from './schemas/codec.js'
 import { outlineOf } from './schemas/outline.js'
@@ -135,17 +136,10 @@ const screened = (codec: UnknownCodec): t.Mixed => {
   })
 }
 
-const boundedCodecs = new WeakMap<UnknownCodec, t.Mixed>()
-
-const bounded = (codec: UnknownCodec): t.Mixed => {
-  let made = boundedCodecs.get(codec)
-  if (made === undefined) {
-    const hidden = shapeOf(codec).kind === 'custom' || tagOf(codec) === undefined
-    made = hidden ? screened(codec) : (rebuilt(codec) ?? (codec as t.Mixed))
-    boundedCodecs.set(codec, made)
-  }
-  return made
-}
+const bounded = memoize((codec: UnknownCodec): t.Mixed => {
+  const hidden = shapeOf(codec).kind === 'custom' || tagOf(codec) === undefined
+  return hidden ? screened(codec) : (rebuilt(codec) ?? (codec as t.Mixed))
+})
 
 /** `codec.decode`, bounded in work and in the number of errors. Nothing else may give a codec outside input. */
 export const decode = <A>(codec: { decode(input: unknown): t.Validation<A> }, input: unknown): t.Validation<A> => {
@@ -171,11 +165,5 @@ export const decodes = (codec: UnknownCodec, input: unknown): boolean => {
   }
 }
 
-const missable = new WeakMap<UnknownCodec, boolean>()
-
 /** Whether a codec decodes `undefined`. It is remembered, since each refusal makes io-ts build its errors. */
-export const mayBeMissing = (codec: UnknownCodec): boolean => {
-  let answer = missable.get(codec)
-  if (answer === undefined) missable.set(codec, (answer = decodes(codec, undefined)))
-  return answer
-}
+export const mayBeMissing = memoize((codec: UnknownCodec): boolean => decodes(codec, undefined))

@@ -1,6 +1,7 @@
 import { tenantryError } from './errors.js'
 import { isDate, isMap, isPlainObject, isRegExp, isSet } from './kinds.js'
 import { limits } from './limits.js'
+import { memoize } from './memoize.js'
 
 const refuseChange = (): never => {
   throw new TypeError('This value is shared between callers and cannot be changed. Change a copy.')
@@ -47,16 +48,12 @@ const plainPrototypes: readonly unknown[] = [
   Set.prototype,
   Map.prototype,
 ]
-const findings = new WeakMap<object, boolean>()
 
 /** Whether a frozen copy holds anything that can still be changed. */
-export const holdsInstance = (value: object): boolean => {
-  let found = findings.get(value)
-  if (found !== undefined) return found
+export const holdsInstance = memoize((value: object): boolean => {
   const items: unknown[] = value instanceof Map || value instanceof Set ? [...value.values()] : Object.values(value)
-  found =
+  return (
     !plainPrototypes.includes(Object.getPrototypeOf(value)) ||
     items.some((item) => typeof item === 'object' && item !== null && holdsInstance(item))
-  findings.set(value, found)
-  return found
-}
+  )
+})

@@ -11,6 +11,7 @@
 import { type Awaitable, isPromised } from './awaitable.js'
 import type { Context } from './context.js'
 import type { TenantId } from './ids.js'
+import { memoize } from './memoize.js'
 import { sizeOf } from './size.js'
 
 /** The state of one source for one tenant. */
@@ -171,13 +172,11 @@ export const joinKeys = (keys: readonly string[]): string => {
   return joined
 }
 
-const sizes = new WeakMap<object, number>()
+const sizeOfObject = memoize<object, number>(sizeOf)
 
 const bytesHeldBy = (answer: unknown): number => {
   if (typeof answer === 'string') return sizeOf(answer)
-  if (typeof answer !== 'object' || answer === null) return 0
-  if (!sizes.has(answer)) sizes.set(answer, sizeOf(answer))
-  return sizes.get(answer) as number
+  return typeof answer === 'object' && answer !== null ? sizeOfObject(answer) : 0
 }
 
 /** Something that a checker is asked about. `index` is its place among the checker's definitions. */

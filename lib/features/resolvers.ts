@@ -8,6 +8,7 @@ import type { Context } from '../core/context.js'
 import { show } from '../core/errors.js'
 import { frozenCopy } from '../core/frozen.js'
 import { cacheable, derivedFrom } from '../core/memo.js'
+import { memoize } from '../core/memoize.js'
 import { checkDefinition, checkKeys } from '../core/options.js'
 import { type Pipeline, pipelineOf, type Resolver } from '../core/pipeline.js'
 import { tableFor } from '../store/cache/snapshot.js'
@@ -122,14 +123,9 @@ export const forEdition = (
 /** Reads `Features:name` once for each feature, at set-up, so that a bad value stops the start. */
 const configuredValues = (configuration: Configuration): FeatureValueResolver => {
   checkConfiguration(configuration, 'featureResolvers')
-  const values = new WeakMap<FeatureDefinition, O.Option<unknown>>()
-  const valueOf = (feature: FeatureDefinition): O.Option<unknown> => {
-    const value =
-      values.get(feature) ??
-      O.map(frozenCopy)(readConfigured(configuration, `Features:${feature.name}`, feature.codec, {}))
-    values.set(feature, value)
-    return value
-  }
+  const valueOf = memoize(({ name, codec }: FeatureDefinition) =>
+    O.map(frozenCopy)(readConfigured(configuration, `Features:${name}`, codec, {})),
+  )
   return cacheable<FeatureValueResolver>({
     name: 'C',
     resolve: ({ feature }) => valueOf(feature),
@@ -148,16 +144,10 @@ const configuredValues = (configuration: Configuration): FeatureValueResolver =>
   })
 }
 
-const checkedDefaults = new WeakMap<FeatureDefinition, O.Option<unknown>>()
-
 /** A definition may have been made by hand, so its default is checked and frozen here, once. */
-const defaultOf = (feature: FeatureDefinition): O.Option<unknown> => {
-  const known = checkedDefaults.get(feature)
-  if (known !== undefined) return known
-  const value = O.some(checkedAnswer(feature, { value: feature.default, decidedBy: 'M' }))
-  checkedDefaults.set(feature, value)
-  return value
-}
+const defaultOf = memoize((feature: FeatureDefinition) =>
+  O.some(checkedAnswer(feature, { value: feature.default, decidedBy: 'M' })),
+)
 
 const defaults = cacheable<FeatureValueResolver>({ name: 'M', resolve: ({ feature }) => defaultOf(feature) })
 

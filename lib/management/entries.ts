@@ -3,12 +3,11 @@ import { createSchemaWriter } from '../contracts/schemas.js'
 import type { Awaitable } from '../core/awaitable.js'
 import type { UnknownCodec } from '../core/codecs.js'
 import { type FieldError, isTenantryError } from '../core/errors.js'
+import { memoize } from '../core/memoize.js'
 import type { FoundValue } from '../core/runner.js'
 
-const schemas = new WeakMap<UnknownCodec, Record<string, unknown>>()
-
 /** The named schemas ride along as `components`, where their references point. */
-const describe = (codec: UnknownCodec): Record<string, unknown> => {
+const describe = memoize((codec: UnknownCodec): Record<string, unknown> => {
   const writer = createSchemaWriter({})
   try {
     return { ...writer.schemaOf(codec, 'the value'), components: { schemas: writer.components() } }
@@ -17,7 +16,7 @@ const describe = (codec: UnknownCodec): Record<string, unknown> => {
     if (isTenantryError(error, 'invalid-definition')) return {}
     throw error
   }
-}
+})
 
 /** An encoded value without the fields that its codec does not declare. One that does not fit is left for decoding to refuse. */
 export const declaredPart = (codec: UnknownCodec, encoded: unknown): unknown => {
@@ -55,8 +54,6 @@ export const entryOf = async (
       : { decidedBy: found.decidedBy, value: declaredPart(codec, codec.encode(found.value)) }
   }
   const [effective, inherited] = [await tryToRead(find.effective), await tryToRead(find.inherited)]
-  const schema = schemas.get(codec) ?? describe(codec)
-  schemas.set(codec, schema)
   const error = effective.error ?? inherited.error ?? null
-  return { ...shown(effective.result), inherited: shown(inherited.result), schema, error }
+  return { ...shown(effective.result), inherited: shown(inherited.result), schema: describe(codec), error }
 }

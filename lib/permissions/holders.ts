@@ -1,6 +1,7 @@
 import type { Context } from '../core/context.js'
 import { tenantryError } from '../core/errors.js'
 import { checkId, checkTenantId, compareIds, type TenantId } from '../core/ids.js'
+import { memoize } from '../core/memoize.js'
 import { checkKeys } from '../core/options.js'
 import type { Holder } from '../store/adapter.js'
 import type { Values } from '../store/values.js'
@@ -49,10 +50,7 @@ export const checkMember = (member: RoleMember): RoleMember => {
 }
 
 // The array stays the same one until the memberships change, so a request can tell that nothing did.
-const lists = new WeakMap<Values, readonly string[]>()
-
 /** The roles among a user's stored memberships, sorted and frozen. */
-export const rolesIn = (values: Values): readonly string[] => {
-  if (!lists.has(values)) lists.set(values, Object.freeze([...values.keys()].sort(compareIds)))
-  return lists.get(values) as readonly string[]
-}
+export const rolesIn = memoize((values: Values): readonly string[] =>
+  Object.freeze([...values.keys()].sort(compareIds)),
+)

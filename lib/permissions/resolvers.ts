@@ -4,6 +4,7 @@ import { createCatalog } from '../core/catalog.js'
 import type { Context } from '../core/context.js'
 import { show, tenantryError } from '../core/errors.js'
 import { cacheable, isCacheable, joinKeys } from '../core/memo.js'
+import { memoize } from '../core/memoize.js'
 import { checkDefinition, checkKeys, isRecord } from '../core/options.js'
 import { type Pipeline, pipelineOf, type Resolver } from '../core/pipeline.js'
 import { type TableFor, tableFor, userCacheKey } from '../store/cache/snapshot.js'
@@ -113,14 +114,14 @@ const roleGrants = (table: TableFor, roleDefaults: RoleDefaults): RoleResolver =
   }
 }
 
-const digests = new WeakMap<readonly string[], string>()
+const digestOf = memoize((roles: readonly string[]) =>
+  createHash('sha256').update(joinKeys(roles), 'utf16le').digest('base64'),
+)
 
 /** A key is built for each new answer, and 1,000 roles can be a quarter of a megabyte. So a long list goes by its digest. */
 const rolesCacheKey = ({ principal }: Context): string => {
   const roles = principal?.roles ?? []
-  if (roles.length <= 32) return joinKeys(roles)
-  if (!digests.has(roles)) digests.set(roles, createHash('sha256').update(joinKeys(roles), 'utf16le').digest('base64'))
-  return digests.get(roles) as string
+  return roles.length <= 32 ? joinKeys(roles) : digestOf(roles)
 }
 
 const loneClientOf = ({ principal }: Context): string | undefined =>

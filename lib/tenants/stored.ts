@@ -2,6 +2,7 @@ import * as t from 'io-ts'
 import { decodeOrThrow } from '../core/codecs.js'
 import { isTenantryError, show } from '../core/errors.js'
 import { isPlainObject, isValidDate } from '../core/kinds.js'
+import { memoize } from '../core/memoize.js'
 import { type Values, versionOf } from '../store/values.js'
 import type { BillingCycle, BillingMonth } from './billing.js'
 import { trialOf } from './subscription.js'
@@ -72,16 +73,11 @@ export const editedFieldsOf = (tenant: Tenant): EditedFields => {
 
 export const versionOfTenant = (tenant: Tenant): string => versionOf(editedFieldsOf(tenant))
 
-const cycles = new WeakMap<Values, BillingCycle>()
-
-export const billingCycleIn = (values: Values): BillingCycle => {
-  let cycle = cycles.get(values)
-  if (cycle !== undefined) return cycle
+export const billingCycleIn = memoize((values: Values): BillingCycle => {
   const { billingAnchor, billingPeriod: period } = decode(StoredCycle, Object.fromEntries(values), values)
   const carried = period && { startsAt: period.startsAt.getTime(), endsAt: period.endsAt.getTime() }
-  cycles.set(values, (cycle = { anchor: billingAnchor, carried }))
-  return cycle
-}
+  return { anchor: billingAnchor, carried }
+})
 
 /** The cycle that a new anchor replaces. A damaged one counts as the calendar, so that saving an anchor mends it. */
 export const replacedCycleIn = (values: Values): BillingCycle =>

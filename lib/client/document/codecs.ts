@@ -1,6 +1,7 @@
 import * as t from 'io-ts'
 import { anyOf, Bytes, DateTime, Integer, Uuid } from '../../contracts/codecs.js'
 import { checkEndpoint, type Endpoint } from '../../contracts/endpoint.js'
+import { memoize } from '../../core/memoize.js'
 import type { Builtin, Definition, EndpointModel, Property, TypeModel } from './model.js'
 
 const builtins: Readonly<Record<Builtin, t.Mixed>> = {
@@ -16,13 +17,10 @@ const builtins: Readonly<Record<Builtin, t.Mixed>> = {
   Bytes,
 }
 
-const defined = new WeakMap<Definition, t.Mixed>()
-
-const namedCodec = (definition: Definition): t.Mixed => {
+const namedCodec = memoize((definition: Definition): t.Mixed => {
   const make = (): t.Mixed => codecOf(definition.type as TypeModel, definition.name)
-  if (!defined.has(definition)) defined.set(definition, definition.lazy ? t.recursion(definition.name, make) : make())
-  return defined.get(definition) as t.Mixed
-}
+  return definition.lazy ? t.recursion(definition.name, make) : make()
+})
 
 const propsOf = (properties: readonly Property[], optional: boolean): t.Props =>
   Object.fromEntries(properties.filter((one) => one.optional === optional).map((one) => [one.name, codecOf(one.type)]))

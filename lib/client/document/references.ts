@@ -1,4 +1,5 @@
 import { show } from '../../core/errors.js'
+import { memoize } from '../../core/memoize.js'
 import { at, cannotExpress, get, type Place, rootOf, textAt } from './places.js'
 
 export type Target = Place & { readonly key: string }
@@ -30,11 +31,7 @@ interface Identifiers {
   readonly bases: { readonly pointer: string; readonly uri: string }[]
 }
 
-const identifiers = new WeakMap<object, Identifiers>()
-
-const identifiersOf = (document: object): Identifiers => {
-  const known = identifiers.get(document)
-  if (known !== undefined) return known
+const identifiersOf = memoize((document: object): Identifiers => {
   const found: Identifiers = { places: new Map(), bases: [] }
   const visit = (place: Place, outer: string, id = textAt(place, '$id')): void => {
     const uri = id === undefined ? outer : uriOf(id, outer)
@@ -50,9 +47,8 @@ const identifiersOf = (document: object): Identifiers => {
   }
   const root = rootOf(document)
   visit(root, ownUri, textAt(root, '$self') ?? ownUri)
-  identifiers.set(document, found)
   return found
-}
+})
 
 const pointedTo = (start: Place, fragment: string): Place => keysOf(unescaped(fragment)).reduce(at, start)
 

@@ -1,4 +1,5 @@
 import * as t from 'io-ts'
+import { memoize } from '../memoize.js'
 import { annotationOf, type JsonSchema } from './annotations.js'
 import { tagOf, type UnknownCodec } from './codec.js'
 import { schemasByBrand, schemasByName, wireOf } from './io-ts-types.js'
@@ -145,13 +146,7 @@ const inspect = (codec: UnknownCodec): Shape => {
   return hidden === undefined ? leaf(schema) : { kind: 'custom', wire: { kind: 'alias', of: hidden } }
 }
 
-const shapes = new WeakMap<UnknownCodec, Shape>()
-
-export const shapeOf = (codec: UnknownCodec): Shape => {
-  let shape = shapes.get(codec)
-  if (shape === undefined) shapes.set(codec, (shape = inspect(codec)))
-  return shape
-}
+export const shapeOf = memoize(inspect)
 
 /** The shape beneath all wrappers. */
 export const coreOf = (shape: Shape): Exclude<Shape, { kind: 'alias' | 'custom' }> =>

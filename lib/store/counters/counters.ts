@@ -1,6 +1,7 @@
 import type { Awaitable } from '../../core/awaitable.js'
 import { tenantryError } from '../../core/errors.js'
 import type { TenantId } from '../../core/ids.js'
+import { memoize } from '../../core/memoize.js'
 import type { CounterKey, StoreCounters } from '../adapter.js'
 import { callAdapter } from '../calls.js'
 import { type Command, needing } from '../command.js'
@@ -142,7 +143,8 @@ const adapterCounters = (backend: StoreBackend, counters: StoreCounters, guarded
   }
 }
 
-const createCounters = (backend: StoreBackend): Counters | undefined => {
+/** The store's counters, if it has any. Quotas share them, so that their counts share batches too. */
+export const countersOf = memoize((backend: StoreBackend): Counters | undefined => {
   const guarded: Guard = async (call) => {
     backend.checkOpen()
     return callAdapter('count', call)
@@ -151,15 +153,7 @@ const createCounters = (backend: StoreBackend): Counters | undefined => {
   if (sql !== undefined) return builtInCounters(backend, sqlCounterTables(backend, sql), guarded)
   if (memory !== undefined) return builtInCounters(backend, memoryCounterTables(backend), guarded)
   return backend.storage.counters && adapterCounters(backend, backend.storage.counters, guarded)
-}
-
-const made = new WeakMap<StoreBackend, Counters | undefined>()
-
-/** The store's counters, if it has any. Quotas share them, so that their counts share batches too. */
-export const countersOf = (backend: StoreBackend): Counters | undefined => {
-  if (!made.has(backend)) made.set(backend, createCounters(backend))
-  return made.get(backend)
-}
+})
 
 /** Every counter of a tenant. A custom adapter cannot list them, and gives none. */
 export async function* countsOf(backend: StoreBackend, tenantId: TenantId): AsyncIterable<NamedCount> {
