@@ -3,7 +3,7 @@ import { type Database, quoteName } from '../store/sql/database.js'
 import { migrate, starting } from '../store/sql/migrate.js'
 import { postgresDatabase } from '../store/sql/postgres/database.js'
 import { checkSchema } from '../store/sql/postgres/location.js'
-import { formatVersion, migrationStatements } from '../store/sql/schema.js'
+import { columnTypes, formatVersion, migrationStatements } from '../store/sql/schema.js'
 import { sqliteDatabase } from '../store/sql/sqlite/database.js'
 import { type Command, parseFlags, usageError } from './command.js'
 
@@ -52,7 +52,7 @@ const scriptFor = ({ print, from = '0', file, url, schema }: Flags): string => {
     throw usageError(`--from takes a version from 0 to ${formatVersion}.`)
   }
   if (print === 'sqlite' && schema !== undefined) throw usageError(schemaOnSqlite)
-  const statements = migrationStatements(print, Number(from))
+  const statements = migrationStatements(columnTypes[print], Number(from))
   if (statements.length === 0) return `-- Version ${formatVersion} is the current format. There is nothing to do.`
   const script = ['begin', ...intoSchema(checkSchema(schema), Number(from)), ...statements, 'commit'].map(
     (statement) => `${statement};`,

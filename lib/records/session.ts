@@ -40,7 +40,7 @@ const mostKept = 2000
 /** A policy can be added at any time, so the answer that there is none lasts only this long. */
 const policiesCheckedForMs = 1000
 
-const dialects: Readonly<Record<SqlAccess['dialect']['name'], Dialect>> = { sqlite, postgres }
+const dialects = { sqlite, postgres }
 
 export const textOf = (dialect: Dialect, strings: readonly string[], firstParameter = 1): string =>
   strings.reduce((text, part, at) => text + dialect.placeholder(firstParameter + at - 1) + part)
@@ -104,7 +104,7 @@ export const createSessions = (model: Model): OpenSession => {
 
   return (access, requester, policiesAllowed) => {
     const query: Query = (text, values) => access.query(text, values, requester.tenantId)
-    const dialect = dialects[access.dialect.name]
+    const dialect = access.dialect.variantOf(dialects)
     const found = knownSchema ?? readSchema(model, dialect, access.schema, query).then((read) => (knownSchema = read))
     return andThen(found, (schema) =>
       policiesAllowed || dialect.partlyHidden === undefined || performance.now() < noPolicyUntil

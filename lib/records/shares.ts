@@ -2,7 +2,7 @@
 import type { TenantId } from '../core/ids.js'
 import type { Json } from '../core/json.js'
 import { limits } from '../core/limits.js'
-import { rawQuery, type SqlAccess } from '../store/sql/database.js'
+import type { SqlAccess } from '../store/sql/database.js'
 import { encodeTenant } from '../store/sql/ids.js'
 import type { AuditedChange, Writer } from '../store/writer.js'
 import { type ShareSubject, type StoredSubject, subjectOf } from './subjects.js'
@@ -30,24 +30,13 @@ export type Selection = Partial<ShareKey>
 const keyColumns = ['type', 'record', 'relation', 'kind', 'subject'] as const
 const columns = [...keyColumns, 'until'].join(', ')
 
-const withPlaceholders = (access: SqlAccess, text: string): string =>
-  access.dialect.name === 'sqlite' ? text : text.split('?').reduce((done, part, at) => `${done}$${at}${part}`)
+const tableIn = (access: SqlAccess): string => access.table('tenantry_shares')
 
-/** `text` has a `?` for each value, and `%s` for the table. */
-const statement = <Row>(
-  access: SqlAccess,
-  text: string,
-  values: readonly unknown[],
-): ReturnType<typeof rawQuery<Row>> =>
-  rawQuery(
-    withPlaceholders(access, text).replaceAll('%s', () => access.table('tenantry_shares')),
-    values,
-  )
-
+/** Its placeholders start at `$1`, which is the tenant. */
 const whereOf = (tenantId: TenantId, selection: Selection): { where: string; values: string[] } => {
   const given = keyColumns.filter((column) => column in selection)
   return {
-    where: ['tenant', ...given].map((column) => `${column} = ?`).join(' and '),
+    where: ['tenant', ...given].map((column, at) => `${column} = $${at + 1}`).join(' and '),
     values: [encodeTenant(tenantId), ...given.map((column) => selection[column]!)],
   }
 }
@@ -61,10 +50,12 @@ export const listShares = (
 ): Promise<ShareRow[]> => {
   const { where, values } = whereOf(tenantId, selection)
   const order = keyColumns.filter((column) => !(column in selection))
-  const later = after ? ` and (${order.join(', ')}) > (${order.map(() => '?').join(', ')})` : ''
-  const text = `select ${columns} from %s where ${where}${later} order by ${keyColumns.join(', ')} limit cast(? as integer)`
-  const start = after ? order.map((column) => after[column]) : []
-  return access.read(statement<ShareRow>(access, text, [...values, ...start, limit]), tenantId)
+  const start = order.map((_, at) => `$${values.length + at + 1}`)
+  const later = after ? ` and (${order.join(', ')}) > (${start.join(', ')})` : ''
+  const all = [...values, ...(after ? order.map((column) => after[column]) : []), limit]
+  const text = `select ${columns} from ${tableIn(access)} where ${where}${later}
+    order by ${keyColumns.join(', ')} limit cast($${all.length} as integer)`
+  return access.read(access.dialect.statement(text, all), tenantId)
 }
 
 export async function* scanShares(
@@ -87,7 +78,8 @@ export const sharedRelations = (
   selection: Selection,
 ): Promise<Pick<ShareKey, 'type' | 'relation'>[]> => {
   const { where, values } = whereOf(tenantId, selection)
-  return access.read(statement(access, `select distinct type, relation from %s where ${where}`, values), tenantId)
+  const text = `select distinct type, relation from ${tableIn(access)} where ${where}`
+  return access.read(access.dialect.statement(text, values), tenantId)
 }
 
 /**
@@ -95,13 +87,11 @@ export const sharedRelations = (
  * along the index from one kind to the next, and reads no more of it.
  */
 export const kindsOfSubject = async (access: SqlAccess, tenantId: TenantId, type: string): Promise<string[]> => {
-  const text = 'select kind from %s where tenant = ? and kind > ? order by kind limit 1'
+  const text = `select kind from ${tableIn(access)} where tenant = $1 and kind > $2 order by kind limit 1`
   const kinds = [type]
   for (let last = `${type}#`; ; kinds.push(last)) {
-    const [next] = await access.read(
-      statement<{ kind: string }>(access, text, [encodeTenant(tenantId), last]),
-      tenantId,
-    )
+    const query = access.dialect.statement<{ kind: string }>(text, [encodeTenant(tenantId), last])
+    const [next] = await access.read(query, tenantId)
     if (!next?.kind.startsWith(`${type}#`)) return kinds
     last = next.kind
   }
@@ -133,20 +123,20 @@ export const saveShare = async (scope: Writer, tenantId: TenantId, share: ShareR
   const [before] = await listShares(access, tenantId, key, { limit: 1 })
   if (before?.until === until) return
   await scope.audit([changeOf(tenantId, key, before, share)])
-  const text = `insert into %s (tenant, ${columns}) values (?, ?, ?, ?, ?, ?, ?)
+  const text = `insert into ${tableIn(access)} (tenant, ${columns}) values ($1, $2, $3, $4, $5, $6, $7)
     on conflict (tenant, ${keyColumns.join(', ')}) do update set until = excluded.until`
-  await access.change(statement(access, text, [...whereOf(tenantId, key).values, until]))
+  await access.change(access.dialect.statement(text, [...whereOf(tenantId, key).values, until]))
 }
 
 /** Deletes and audits shares, a page at a time. */
 export const deleteShares = async (scope: Writer, tenantId: TenantId, selection: Selection): Promise<void> => {
   const access = scope.sql!
   const { where, values } = whereOf(tenantId, selection)
-  const key = keyColumns.join(', ')
-  const text = `delete from %s where tenant = ? and (${key}) in (select ${key} from %s where ${where} limit ${limits.pageSize})
-    returning ${columns}`
+  const [table, key] = [tableIn(access), keyColumns.join(', ')]
+  const text = `delete from ${table} where tenant = $1
+    and (${key}) in (select ${key} from ${table} where ${where} limit ${limits.pageSize}) returning ${columns}`
   for (;;) {
-    const rows = await access.change(statement<ShareRow>(access, text, [values[0], ...values]))
+    const rows = await access.change(access.dialect.statement<ShareRow>(text, values))
     await scope.audit(rows.map((row) => changeOf(tenantId, row, row)))
     if (rows.length < limits.pageSize) return
   }

@@ -23,7 +23,7 @@ export interface Portion {
 const pageSize = 500
 
 export const sourceOf = (sql: SqlAccess, tenantId: string): Source => ({
-  dialect: { postgres: postgresRows, sqlite: sqliteRows }[sql.dialect.name],
+  dialect: sql.dialect.variantOf({ postgres: postgresRows, sqlite: sqliteRows }),
   query: async (text, values) => sql.query(text, values, tenantId),
   tenantId,
 })

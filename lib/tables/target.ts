@@ -81,7 +81,7 @@ export const targetOf = async (
   checkRole(role, user)
   const backend = backendOf(tenantry.store, user)
   const { sql } = backend
-  if (sql?.dialect.name !== 'postgres') {
+  if (!sql?.dialect.hasRowSecurity) {
     throw tenantryError(
       'invalid-configuration',
       `${user} needs postgresStore. SQLite and the other stores have no row-level security, so there each query must name its tenant.`,

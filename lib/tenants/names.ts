@@ -15,14 +15,13 @@ const nameIn = (id: string, values: Values): TenantName => {
 }
 
 async function* queried(sql: SqlAccess, start = ''): AsyncIterable<TenantName[]> {
-  const [tenant, after] = sql.dialect.name === 'postgres' ? ['$1', '$2'] : ['?', '?']
   // A removed tenant keeps a row, but has neither field.
   const text = `select holder, max(case when name = 'name' then value end) as title from ${sql.table('tenantry_values')}
-    where tenant = ${tenant} and area = '${area}' and provider = '${provider}' and holder > ${after} and name in ('id', 'name')
+    where tenant = $1 and area = '${area}' and provider = '${provider}' and holder > $2 and name in ('id', 'name')
     group by holder order by holder limit ${batchSize}`
   for (let last: string | undefined = encodeId(start); last !== undefined;) {
     const values: string[] = [encodeTenant(tenantId), last]
-    const rows = await sql.query<{ holder: string; title: string | null }>(text, values, tenantId)
+    const rows = await sql.read(sql.dialect.statement<{ holder: string; title: string | null }>(text, values), tenantId)
     yield rows.map(({ holder, title }) => nameIn(decodeId(holder), parseValues(new Map([['name', title ?? 'null']]))))
     last = rows.length < batchSize ? undefined : rows.at(-1)?.holder
   }

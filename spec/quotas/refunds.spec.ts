@@ -231,6 +231,20 @@ const withCallers = (open) => {
     await charge.refund()
     expect((await usage(acme)).used).to.equal(2)
   })
+
+  it('is made for a caller with scopes only if one of them covers what it needs', async () => {
+    const { quotas, permissionManager: grants } = createTenantry({
+      store: await open(),
+      permissions: [permissionGroup('all', [permission('export'), permission('import')])],
+      features: [calls],
+      quotas: { calls: { limit: calls, period: 'total' } },
+    })
+    for (const name of ['export', 'import']) await grants.grant({ tenantId: 'acme', userId: 'ann' }, name)
+    const as = createContext({ tenantId: 'acme', principal: { userId: 'ann', scopes: ['export'] } })
+    await rejects(quotas.calls.consume(acme, 1, { as }), 'permission-denied', 'needs')
+    await rejects(quotas.calls.consume(acme, 1, { as, needs: 'import' }), 'permission-denied', 'import')
+    expect((await quotas.calls.consume(acme, 1, { as, needs: 'export' })).used).to.equal(1)
+  })
 }
 
 describeOnStores('A count with as', withCallers)

@@ -76,9 +76,12 @@ export interface Horizon {
   readonly epoch: string
 }
 
-/** The few things that SQLite and PostgreSQL say differently. */
+export type PerDatabase<Variant> = Readonly<Record<'sqlite' | 'postgres', Variant>>
+
+/** What a database can do, and the few things that it says differently. Nothing else asks which database it is. */
 export interface Dialect {
-  readonly name: 'sqlite' | 'postgres'
+  /** For a part that has SQL of its own for each database. It cannot leave one out. */
+  variantOf<Variant>(variants: PerDatabase<Variant>): Variant
   /** Builds queries, and cannot run them. */
   readonly builder: Kysely<Tables>
   /** A table made of `rows`, with each one's index as `position`. Its SQL is the same for any number of rows. */
@@ -105,6 +108,7 @@ export interface Dialect {
   among(query: string): string
   /** Whether writers run side by side, so that one must lock the rows that it relies on. */
   readonly locksRows: boolean
+  readonly hasRowSecurity: boolean
   /** Where one statement can both check and change a counter. */
   readonly countingAtOnce?: (sql: SqlAccess) => CountAtOnce
 }

@@ -1,6 +1,6 @@
 import { isTenantryError, messageOf, tenantryError } from '../../core/errors.js'
 import { type Database, rawQuery, type Run } from './database.js'
-import { formatVersion, migrationStatements } from './schema.js'
+import { columnTypes, formatVersion, migrationStatements } from './schema.js'
 
 /** Where the store's tables are and which version of the format they have, which is 0 before they are made. */
 const inspect = async (
@@ -25,7 +25,8 @@ export const migrate = async (database: Database): Promise<number> => {
     // Another process may have done the work while this one waited for the lock.
     const { schema, version } = await inspect(database, run)
     await database.prepareMigration?.(run, schema)
-    for (const statement of migrationStatements(database.dialect.name, version)) await run(rawQuery(statement))
+    const types = database.dialect.variantOf(columnTypes)
+    for (const statement of migrationStatements(types, version)) await run(rawQuery(statement))
     return version
   }
   return database.transaction([{ on: ['migrations'] }], upgrade, 'migration')

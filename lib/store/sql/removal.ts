@@ -30,7 +30,8 @@ export const deleteSome = async (
   tenantId: string,
   version: number,
 ): Promise<{ changed: Changed; more: boolean }> => {
-  const { builder, name } = dialect
+  const { builder } = dialect
+  const limit = dialect.variantOf(rowsAtOnce)
   for (const table of Object.keys(tenantTables) as TenantTable[]) {
     if (tenantTables[table].since > version) continue
     const key = ['tenant', ...tenantTables[table].key] as const
@@ -40,7 +41,7 @@ export const deleteSome = async (
     const holders =
       table === 'tenantry_values' ? await listHolders(builder, run, { tenantId, limit: mostHoldersNamed + 1 }) : []
     const columns = sql.join(key.map((column) => sql.ref(column)))
-    await run(builder.deleteFrom(table).where(sql<boolean>`(${columns}) in ${rows.limit(rowsAtOnce[name])}`))
+    await run(builder.deleteFrom(table).where(sql<boolean>`(${columns}) in ${rows.limit(limit)}`))
     return { changed: holders.length > mostHoldersNamed ? 'everything' : holders, more: true }
   }
   return { changed: [], more: false }

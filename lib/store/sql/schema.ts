@@ -1,8 +1,8 @@
-import type { Dialect } from './database.js'
+import type { PerDatabase } from './database.js'
 
 type Types = Readonly<Record<'id' | 'serial' | 'number' | 'bytes' | 'keyed' | 'bytewise', string>>
 
-const types: Readonly<Record<Dialect['name'], Types>> = {
+export const columnTypes: PerDatabase<Types> = {
   sqlite: {
     id: 'text not null',
     serial: 'integer primary key autoincrement',
@@ -163,8 +163,8 @@ const migrations: readonly ((types: Types) => readonly string[])[] = [
 export const formatVersion = migrations.length
 
 /** The statements that bring a database from the version `from`, which is 0 for an empty one, to the current one. */
-export const migrationStatements = (dialect: Dialect['name'], from: number): string[] =>
+export const migrationStatements = (types: Types, from: number): string[] =>
   migrations
-    .map((step, at) => [...step(types[dialect]), `insert into tenantry_migrations (version) values (${at + 1})`])
+    .map((step, at) => [...step(types), `insert into tenantry_migrations (version) values (${at + 1})`])
     .slice(from)
     .flat()

@@ -1,5 +1,5 @@
 import { forgottenTransaction } from '../../write-lock.js'
-import { type Database, type Run } from '../database.js'
+import type { Database, Run } from '../database.js'
 import { postgresDialect } from './dialect.js'
 import { checkSchema, locationOf } from './location.js'
 import { createPollConnection } from './poll-connection.js'

@@ -9,7 +9,7 @@ export const channel = 'tenantry_changes'
 export const serverIdentity = 'extract(epoch from pg_postmaster_start_time())::text'
 
 export const postgresDialect: Dialect = {
-  name: 'postgres',
+  variantOf: ({ postgres }) => postgres,
   builder: createBuilder({
     createAdapter: () => new PostgresAdapter(),
     createIntrospector: (builder) => new PostgresIntrospector(builder),
@@ -21,8 +21,8 @@ export const postgresDialect: Dialect = {
     return sql`(select ordinal - 1 as position, ${names} from unnest(${arrays}) with ordinality as item(${names}, ordinal))`
   },
   bytesOf: (column) => sql`octet_length(${sql.ref(column)})`,
-  // An entry has its transaction's id, so a statement's snapshot says exactly which entries it cannot see yet.
   bytewise: 'collate "C"',
+  // An entry has its transaction's id, so a statement's snapshot says exactly which entries it cannot see yet.
   changeId: sql`txid_current()`,
   horizon: {
     floor: sql`txid_snapshot_xmin(txid_current_snapshot())`,
@@ -36,5 +36,6 @@ export const postgresDialect: Dialect = {
   jsonItems: (list) => `select * from json_array_elements(${list}::json) with ordinality as items(item, position)`,
   among: (query) => `= any(array(${query}))`,
   locksRows: true,
+  hasRowSecurity: true,
   countingAtOnce,
 }

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto'
+import { hash } from 'node:crypto'
 import type { Awaitable } from '../../../core/awaitable.js'
 import { tenantryError } from '../../../core/errors.js'
 import type { TenantId } from '../../../core/ids.js'
@@ -12,9 +12,7 @@ import { createTurns, type Lane, type Turn } from './scheduler.js'
 import { type Session, within } from './session.js'
 
 const lockNumberOf = ({ on }: Lock): string =>
-  createHash('sha256')
-    .update(`tenantry ${JSON.stringify(on)}`)
-    .digest()
+  hash('sha256', `tenantry ${JSON.stringify(on)}`, 'buffer')
     .readBigInt64BE()
     .toString()
 

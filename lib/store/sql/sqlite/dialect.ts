@@ -6,7 +6,7 @@ import { createBuilder } from '../tables.js'
 const next = sql<number>`(select coalesce(max(seq), 0) + 1 from sqlite_sequence where name = 'tenantry_changes')`
 
 export const sqliteDialect: Dialect = {
-  name: 'sqlite',
+  variantOf: ({ sqlite }) => sqlite,
   builder: createBuilder({
     createAdapter: () => new SqliteAdapter(),
     createIntrospector: (builder) => new SqliteIntrospector(builder),
@@ -32,4 +32,5 @@ export const sqliteDialect: Dialect = {
   jsonItems: (list) => `select value as item, key as position from json_each(${list})`,
   among: (query) => `in (${query})`,
   locksRows: false,
+  hasRowSecurity: false,
 }
