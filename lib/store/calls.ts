@@ -29,8 +29,15 @@ export const callAdapter = <A>(operation: string, call: () => Awaitable<A>): Awa
 }
 
 /** Rejects with what `expire` gives, unless `work` settles within `ms`. */
-export const withinTime = <A>(ms: number, work: Awaitable<A>, expire: () => Error): Promise<A> => {
-  let timer: NodeJS.Timeout | undefined
-  const expiry = new Promise<never>((_, reject) => (timer = setTimeout(() => reject(expire()), ms)))
-  return Promise.race([work, expiry]).finally(() => clearTimeout(timer))
-}
+export const withinTime = <A>(ms: number, work: Awaitable<A>, expire: () => Error): Promise<A> =>
+  new Promise((resolve, reject) => {
+    let lastTurn: NodeJS.Immediate | undefined
+    // After a pause of this process, timers run before the answers that came in time are read.
+    const timer = setTimeout(() => (lastTurn = setImmediate(() => reject(expire()))), ms)
+    void Promise.resolve(work)
+      .then(resolve, reject)
+      .finally(() => {
+        clearTimeout(timer)
+        clearImmediate(lastTurn)
+      })
+  })

@@ -39,7 +39,7 @@ export const deleteSome = async (
     if ((await run(rows.limit(1))).length === 0) continue
 
     const holders =
-      table === 'tenantry_values' ? await listHolders(builder, run, { tenantId, limit: mostHoldersNamed + 1 }) : []
+      table === 'tenantry_values' ? await listHolders(dialect, run, { tenantId, limit: mostHoldersNamed + 1 }) : []
     const columns = sql.join(key.map((column) => sql.ref(column)))
     await run(builder.deleteFrom(table).where(sql<boolean>`(${columns}) in ${rows.limit(limit)}`))
     return { changed: holders.length > mostHoldersNamed ? 'everything' : holders, more: true }

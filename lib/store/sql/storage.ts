@@ -21,7 +21,7 @@ import { databaseLocks } from './locks.js'
 import { migrate, requireTables, starting } from './migrate.js'
 import type { SqlStoreOptions } from './options.js'
 import { deleteSome } from './removal.js'
-import { countHolders, listHolders, listMemberships, listNames, readSizes, readValues, writeValues } from './values.js'
+import { valueQueries, writeValues } from './values.js'
 
 const reporting =
   (run: Run): Run =>
@@ -44,12 +44,7 @@ const assemble = async (database: Database, schema: string, formatVersion: numbe
   })
 
   const queriesOn = (read: Run, change: Run, readAtOnce?: ReadAtOnce): Queries => ({
-    read: (holders) => readValues(dialect, read, holders),
-    sizes: (holders) => readSizes(dialect, read, holders),
-    list: (query) => listHolders(dialect.builder, read, query),
-    memberships: (userId, after, limit) => listMemberships(dialect.builder, read, userId, after, limit),
-    count: (query) => countHolders(dialect.builder, read, query),
-    names: (group) => listNames(dialect.builder, read, group),
+    ...valueQueries(dialect, read),
     audit: {
       list: (query) => listAudit({ dialect, read }, query),
       prune: (before, tenantId) => pruneAudit({ dialect, change }, tenantId, before),

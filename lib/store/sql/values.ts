@@ -1,7 +1,7 @@
-import { type Kysely, sql } from 'kysely'
+import { sql } from 'kysely'
 import type { TenantId } from '../../core/ids.js'
-import type { Holder, HolderQuery, StoreArea, StoreChange, StoredValues } from '../adapter.js'
-import type { HolderGroup } from '../storage.js'
+import type { Holder, HolderQuery, StoreArea, StoreChange } from '../adapter.js'
+import type { HolderGroup, Queries } from '../storage.js'
 import { membershipHolder } from '../values.js'
 import { type Dialect, inParts, type Run } from './database.js'
 import { decodeId, decodeTenant, encodeId, encodeTenant, hashOf } from './ids.js'
@@ -34,32 +34,8 @@ const valuesOf = ({ builder, rows }: Dialect, holders: readonly Holder[]) =>
 const tenantOf = ([first]: readonly Holder[]): TenantId | undefined =>
   first?.area === 'tenants' ? first.key : first?.tenantId
 
-export const readValues = async (dialect: Dialect, run: Run, holders: readonly Holder[]): Promise<StoredValues[]> => {
-  const query = valuesOf(dialect, holders).select(['wanted.position', 'held.name', 'held.value'])
-  const maps = holders.map(() => new Map<string, string>())
-  for (const { position, name, value } of await run(query, tenantOf(holders))) {
-    const map = maps[position]
-    // A row that was skipped could be a denial.
-    if (map === undefined || typeof name !== 'string' || typeof value !== 'string') {
-      throw new Error('the driver returned a row of tenantry_values that cannot be understood.')
-    }
-    map.set(decodeId(name), value)
-  }
-  return maps
-}
-
 /** What loading a row allocates beside its text. Without it, a page of grants would hold a few hundred thousand rows. */
 const bytesPerRow = 1000
-
-export const readSizes = async (dialect: Dialect, run: Run, holders: readonly Holder[]): Promise<number[]> => {
-  const bytes = sql<number>`sum(${dialect.bytesOf('held.name')} + ${dialect.bytesOf('held.value')} + ${sql.lit(bytesPerRow)})`
-  const query = valuesOf(dialect, holders)
-    .select(['wanted.position', bytes.as('bytes')])
-    .groupBy('wanted.position')
-  const sizes = holders.map(() => 0)
-  for (const row of await run(query, tenantOf(holders))) sizes[row.position] = row.bytes
-  return sizes
-}
 
 export const writeValues = async (
   { builder, rows }: Dialect,
@@ -84,7 +60,7 @@ export const writeValues = async (
 }
 
 export const listHolders = async (
-  builder: Kysely<Tables>,
+  { builder }: Dialect,
   run: Run,
   { tenantId, area, provider, holding, after, limit }: HolderQuery,
 ): Promise<Holder[]> => {
@@ -109,33 +85,54 @@ export const listHolders = async (
   return (await run(query, tenantId)).map(holderIn)
 }
 
-export const listMemberships = async (
-  builder: Kysely<Tables>,
-  run: Run,
-  userId: string,
-  after: TenantId | undefined,
-  limit: number,
-): Promise<Holder[]> => {
-  let query = builder.selectFrom('tenantry_values').where(inArea('roles')).where('holder', '=', encodeId(userId))
-  if (after !== undefined) query = query.where('tenant', '>', encodeTenant(after))
-  const rows = await run(query.select('tenant').distinct().orderBy('tenant').limit(limit), `user/${userId}`)
-  return rows.map(({ tenant }) => membershipHolder(decodeTenant(tenant), userId))
-}
-
-const valuesIn = (builder: Kysely<Tables>, { tenantId, area, provider }: HolderGroup) =>
+const valuesIn = ({ builder }: Dialect, { tenantId, area, provider }: HolderGroup) =>
   builder
     .selectFrom('tenantry_values')
     .where('tenant', '=', encodeTenant(tenantId))
     .where(inArea(area))
     .where('provider', '=', encodeId(provider))
 
-export const countHolders = async (builder: Kysely<Tables>, run: Run, group: HolderGroup): Promise<number> => {
-  const [row] = await run(
-    valuesIn(builder, group).select(sql<number>`count(distinct holder)`.as('holders')),
-    group.tenantId,
-  )
-  return (row as { holders: number }).holders
-}
+export const valueQueries = (dialect: Dialect, run: Run): Queries => ({
+  read: async (holders) => {
+    const query = valuesOf(dialect, holders).select(['wanted.position', 'held.name', 'held.value'])
+    const maps = holders.map(() => new Map<string, string>())
+    for (const { position, name, value } of await run(query, tenantOf(holders))) {
+      const map = maps[position]
+      // A row that was skipped could be a denial.
+      if (map === undefined || typeof name !== 'string' || typeof value !== 'string') {
+        throw new Error('the driver returned a row of tenantry_values that cannot be understood.')
+      }
+      map.set(decodeId(name), value)
+    }
+    return maps
+  },
 
-export const listNames = async (builder: Kysely<Tables>, run: Run, group: HolderGroup): Promise<string[]> =>
-  (await run(valuesIn(builder, group).select('name').distinct(), group.tenantId)).map(({ name }) => decodeId(name))
+  sizes: async (holders) => {
+    const bytes = sql<number>`sum(${dialect.bytesOf('held.name')} + ${dialect.bytesOf('held.value')} + ${sql.lit(bytesPerRow)})`
+    const query = valuesOf(dialect, holders).select(['wanted.position', bytes.as('bytes')])
+    const sizes = holders.map(() => 0)
+    for (const row of await run(query.groupBy('wanted.position'), tenantOf(holders))) sizes[row.position] = row.bytes
+    return sizes
+  },
+
+  list: (query) => listHolders(dialect, run, query),
+
+  memberships: async (userId, after, limit) => {
+    let query = dialect.builder
+      .selectFrom('tenantry_values')
+      .where(inArea('roles'))
+      .where('holder', '=', encodeId(userId))
+    if (after !== undefined) query = query.where('tenant', '>', encodeTenant(after))
+    const rows = await run(query.select('tenant').distinct().orderBy('tenant').limit(limit), `user/${userId}`)
+    return rows.map(({ tenant }) => membershipHolder(decodeTenant(tenant), userId))
+  },
+
+  count: async (group) => {
+    const query = valuesIn(dialect, group).select(sql<number>`count(distinct holder)`.as('holders'))
+    const [row] = await run(query, group.tenantId)
+    return (row as { holders: number }).holders
+  },
+
+  names: async (group) =>
+    (await run(valuesIn(dialect, group).select('name').distinct(), group.tenantId)).map(({ name }) => decodeId(name)),
+})

@@ -1,8 +1,9 @@
 import type pg from 'pg'
+import { withinTime } from '../../calls.js'
 import type { PollConnection, Run } from '../database.js'
 import { channel } from './dialect.js'
 import { type Connections, identifyServer } from './pool.js'
-import { codeOf, createSession, hangUp, TIMED_OUT, within } from './session.js'
+import { codeOf, createSession, hangUp, TIMED_OUT } from './session.js'
 
 const [firstRetryMs, lastRetryMs] = [250, 10_000]
 
@@ -93,8 +94,8 @@ export const createPollConnection = (
     if (current !== undefined && ready) end(current)
     else drop(current)
     retryAt = 0
-    // The timer of `within` also keeps the process alive for a `close` that waits for this poll.
-    await within(timeoutMs, connect(), notRenewed).catch(() => undefined)
+    // The timer of `withinTime` also keeps the process alive for a `close` that waits for this poll.
+    await withinTime(timeoutMs, connect(), notRenewed).catch(() => undefined)
     if (ready) return
     renewalFailed = true
     replaceAt = performance.now() + lifeMs

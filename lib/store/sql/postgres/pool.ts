@@ -2,10 +2,11 @@ import type pg from 'pg'
 import { andThen } from '../../../core/awaitable.js'
 import { isTenantryError } from '../../../core/errors.js'
 import { checkDefinition, isRecord } from '../../../core/options.js'
+import { withinTime } from '../../calls.js'
 import { rawQuery } from '../database.js'
 import { serverIdentity } from './dialect.js'
 import { createScheduler, type Lane, type Place } from './scheduler.js'
-import { codeOf, createSession, hangUp, isRefusal, loadDriver, type Session, TIMED_OUT, within } from './session.js'
+import { codeOf, createSession, hangUp, isRefusal, loadDriver, type Session, TIMED_OUT } from './session.js'
 
 /** The size of a `pg.Pool` that was not given one. */
 const defaultSize = 10
@@ -119,7 +120,7 @@ export const openConnections = (source: { url?: unknown; pool?: unknown }, timeo
     const request = isAtHand ? pool.connect() : place.admitted.then(() => pool.connect())
     request.catch(place.leave)
     if (isAtHand) return [await request, place]
-    const client = await within(remaining(), request, () => {
+    const client = await withinTime(remaining(), request, () => {
       if (!place.withdraw()) void request.then((late) => late.release()).then(place.leave, ignore)
       return noConnection()
     })

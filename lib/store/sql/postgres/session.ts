@@ -5,22 +5,11 @@ import type { Awaitable } from '../../../core/awaitable.js'
 import { isRecord } from '../../../core/options.js'
 import pgPeer from '../../../core/peers/pg.cjs'
 import { loadPeer } from '../../../core/peers/load.js'
+import { withinTime } from '../../calls.js'
 import { rawQuery } from '../database.js'
 import { hashOf } from '../ids.js'
 
 export const loadDriver = (): typeof pg => loadPeer<typeof pg>(pgPeer, 'postgresStore')
-
-/** Rejects with what `expire` returns, unless `work` settles within `ms`. */
-export const within = <A>(ms: number, work: Promise<A>, expire: () => Error): Promise<A> =>
-  new Promise((resolve, reject) => {
-    let lastTurn: NodeJS.Immediate | undefined
-    // After a pause of this process, timers run before the answers that came in time are read.
-    const timer = setTimeout(() => (lastTurn = setImmediate(() => reject(expire()))), ms)
-    work.then(resolve, reject).finally(() => {
-      clearTimeout(timer)
-      clearImmediate(lastTurn)
-    })
-  })
 
 /** Ends a connection at once. The driver's own goodbye waits for a server that may never answer. */
 export const hangUp = (client: pg.Client): void => {
@@ -128,7 +117,7 @@ export const createSession = (client: pg.Client, timeoutMs: number, budget = ():
   const expire = (answer: Promise<unknown>): Error => {
     cancelStatement(client, timeoutMs)
     // A pooler forgets whom to cancel once the connection closes, and leaves the statement running.
-    cancelled = within(cancelMs, answer, () => new Error('not cancelled')).catch(() => undefined)
+    cancelled = withinTime(cancelMs, answer, () => new Error('not cancelled')).catch(() => undefined)
     const message = `PostgreSQL timed out: it did not answer within ${timeoutMs} ms.`
     return Object.assign(new Error(message), { code: TIMED_OUT })
   }
@@ -137,7 +126,7 @@ export const createSession = (client: pg.Client, timeoutMs: number, budget = ():
     unanswered++
     try {
       const answer = start()
-      return await within(budget(), answer, () => expire(answer))
+      return await withinTime(budget(), answer, () => expire(answer))
     } catch (error) {
       if (!isRefusal(error)) lose(error)
       throw error

@@ -2,6 +2,7 @@ import { hash } from 'node:crypto'
 import type { Awaitable } from '../../../core/awaitable.js'
 import { tenantryError } from '../../../core/errors.js'
 import type { TenantId } from '../../../core/ids.js'
+import { withinTime } from '../../calls.js'
 import { rolledBack, transactionEnded } from '../../transaction.js'
 import { type Database, type Lock, rawQuery, type Run, timeoutFor, type TransactionControl } from '../database.js'
 import { createSavepoints } from '../savepoints.js'
@@ -9,7 +10,7 @@ import { applicationAccess } from './application.js'
 import { explained, lockTimedOut } from './failures.js'
 import type { Connections, Taken } from './pool.js'
 import { createTurns, type Lane, type Turn } from './scheduler.js'
-import { type Session, within } from './session.js'
+import type { Session } from './session.js'
 
 const lockNumberOf = ({ on }: Lock): string =>
   hash('sha256', `tenantry ${JSON.stringify(on)}`, 'buffer')
@@ -123,7 +124,7 @@ export const createTransactions = (connections: Connections, storeTimeoutMs: num
       await session.rollBack()
       taken?.release()
       taken = undefined
-      await within(timeoutMs, earlier, () => tenantryError('store-unavailable', lockTimedOut))
+      await withinTime(timeoutMs, earlier, () => tenantryError('store-unavailable', lockTimedOut))
       taken = await begin(lane)
       session = taken.session
     }
