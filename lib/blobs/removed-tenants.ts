@@ -13,29 +13,43 @@ export type WhileLive = <A>(
   save: (requireLive?: () => Promise<void>) => Promise<A>,
 ) => Promise<A>
 
-/** Keeps nothing for a tenant that was removed before a save ended. */
-export const whileLive = (backend: StoreBackend | undefined, tenantId: string | null): WhileLive => {
-  if (backend === undefined || tenantId === null) return (_target, save) => save()
-  const record = tenantRecordHolder(tenantId)
-  const check = async (values: Awaitable<Values>): Promise<void> => {
-    if ((await values).has('retired')) throw tenantRemoved(tenantId)
-  }
-  const requireLive = async (): Promise<void> =>
-    check(backend.cachedTable(record.area, record.provider).read(null, tenantId))
+export interface Removals {
+  /** Keeps nothing for a tenant that was removed before a save ended. */
+  whileLive(tenantId: string | null): WhileLive
+  /** Says that the tenant's erasure has begun, in this process. */
+  erasing(tenantId: string): void
+}
 
-  return async ({ provider, key }, save) => {
-    await requireLive()
-    try {
-      const saved = await save(requireLive)
-      // Past the cache: either this read sees the removal, or the erasure that follows the removal sees the blob.
-      await check(backend.read(record))
-      return saved
-    } catch (error) {
-      // Such an error may also come from the content's source, and must then not cost the blob that is there.
-      if (!isTenantryError(error, 'tenant-not-found') || !(await backend.read(record)).has('retired')) throw error
-      await asking(provider, () => provider.delete(key))
-      await asking(provider, () => removeEmptyFolders(provider, ownerPrefixOf(tenantId)))
-      throw error
+export const createRemovals = (backend: StoreBackend | undefined): Removals => {
+  // A save inside a transaction must not wait for it, so such a store is not asked. No other process can erase there.
+  const erased = backend?.storage.readsWait ? new Set<string>() : undefined
+
+  const whileLive: Removals['whileLive'] = (tenantId) => {
+    if (backend === undefined || tenantId === null) return (_target, save) => save()
+    const record = tenantRecordHolder(tenantId)
+    const cached = (): Awaitable<Values> => backend.cachedTable(record.area, record.provider).read(null, tenantId)
+    const stored = (): Awaitable<Values> => backend.read(record)
+    const isRemoved = async (read: typeof cached): Promise<boolean> =>
+      erased?.has(tenantId) ?? (await read()).has('retired')
+    const requireLive = async (read = cached): Promise<void> => {
+      if (await isRemoved(read)) throw tenantRemoved(tenantId)
+    }
+
+    return async ({ provider, key }, save) => {
+      await requireLive()
+      try {
+        const saved = await save(requireLive)
+        // Past the cache: either this read sees the removal, or the erasure that follows the removal sees the blob.
+        await requireLive(stored)
+        return saved
+      } catch (error) {
+        // Such an error may also come from the content's source, and must then not cost the blob that is there.
+        if (!isTenantryError(error, 'tenant-not-found') || !(await isRemoved(stored))) throw error
+        await asking(provider, () => provider.delete(key))
+        await asking(provider, () => removeEmptyFolders(provider, ownerPrefixOf(tenantId)))
+        throw error
+      }
     }
   }
+  return { whileLive, erasing: (tenantId) => void erased?.add(tenantId) }
 }

@@ -12,7 +12,7 @@ import { ownerPrefixOf, placeOf } from './names.js'
 import { erasePrefix, purgePrefix } from './purge.js'
 import { createBlobLocks, whileLocked } from './quota/locks.js'
 import { type ByteQuota, checkQuotas, quotaOf } from './quota/quotas.js'
-import { whileLive } from './removed-tenants.js'
+import { createRemovals } from './removed-tenants.js'
 import { type BlobResolver, collectOptions, declarationsOf, withDefaults } from './resolvers.js'
 
 /** One container as one tenant sees it. It checks no permissions: guard the route that uses it. */
@@ -83,7 +83,7 @@ const subjectOf = (container?: string): string => (container ? `The container "$
 export const createBlobStore = (options: BlobStoreOptions): MeteredBlobStore => {
   checkKeys(options, ['resolvers', 'links', 'quotas', 'store', 'now'], 'createBlobStore')
   const { links } = options
-  const backend = options.store === undefined ? undefined : backendOf(options.store, 'createBlobStore')
+  const removals = createRemovals(options.store === undefined ? undefined : backendOf(options.store, 'createBlobStore'))
   const now = clockOf(options.now, 'createBlobStore')
   const pipeline = checkResolvers(options.resolvers, [])
   checkDefinition(
@@ -105,7 +105,7 @@ export const createBlobStore = (options: BlobStoreOptions): MeteredBlobStore => 
       const quota = quotaOf(quotas, found, subjectOf(container.name))
       const owner = found.multiTenant ? context.tenantId : null
       const place = placeOf(owner, container.name)
-      return { ...found, place, whileLive: whileLive(backend, owner), meter: quota && { quota, context, locks } }
+      return { ...found, place, whileLive: removals.whileLive(owner), meter: quota && { quota, context, locks } }
     }
     return { context, container, locate }
   }
@@ -158,6 +158,7 @@ export const createBlobStore = (options: BlobStoreOptions): MeteredBlobStore => 
           .catch(() => []))
           providers.add(provider)
       }
+      removals.erasing(tenantId)
       return () => erasePrefix(providers, ownerPrefixOf(tenantId))
     },
   }

@@ -88,6 +88,8 @@ export interface Storage {
   transaction<A>(work: (transaction: StorageTransaction) => Promise<A>): Promise<A>
   /** Whether `write` takes no locks, so that this process must run one write at a time. */
   readonly locksNothing?: boolean
+  /** Whether it is a database of this process alone, whose one connection makes reads wait for an open transaction. */
+  readonly readsWait?: boolean
   /**
    * Leaves nothing but the id of a removed tenant in the audit log and the change log. One entry, which says that it
    * was retired, stays. Entries that its callers made elsewhere no longer say which caller.

@@ -4,12 +4,15 @@ import { createEditionDirectory, memoryStore } from 'tenantry'
 import { managementContract } from 'tenantry/management'
 import { queuedBehind } from '../members/setup.js'
 import { describeOnSql } from '../store/support/databases.js'
-import { rejects } from '../support/errors.js'
 import { routes } from './routes.js'
 import { setUp } from './setup.js'
 
 const host = { tenantId: null, userId: 'host' }
-const writes = Object.entries(managementContract.endpoints).filter(([, { method }]) => method !== 'GET')
+// A route that is 404 for everyone has no part in this application. Its own spec queues it behind a revocation.
+const isServed = (name) => routes[name].slice(3).some((status) => status < 403)
+const writes = Object.entries(managementContract.endpoints).filter(
+  ([name, { method }]) => method !== 'GET' && isServed(name),
+)
 
 /** Sends a route's request as the host's administrator, while `revoke` is made but not committed. */
 const refusedBehind = async (world, name, revoke) => {

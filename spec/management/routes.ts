@@ -13,7 +13,8 @@ export const routes = {
   why: ['GET /why?permission=payroll&userId=plain', undefined, 403, 200, 200, 200],
   listRoles: ['GET /roles', undefined, 403, 200, 200, 200],
   createRole: ['PUT /roles/auditor', undefined, 403, 204, 204, 204],
-  renameRole: ['POST /roles/accountant/rename', { name: 'clerk' }, 403, 204, 204, 204],
+  // A role that code names cannot be renamed.
+  renameRole: ['POST /roles/accountant/rename', { name: 'clerk' }, 403, 400, 400, 400],
   removeRole: ['DELETE /roles/viewer', undefined, 403, 204, 204, 204],
   listMembers: ['GET /roles/viewer/members', undefined, 403, 200, 200, 200],
   assignRole: ['PUT /roles/accountant/members/plain', undefined, 403, 204, 204, 204],
@@ -21,7 +22,7 @@ export const routes = {
   getUserRoles: ['GET /users/plain/roles', undefined, 403, 200, 200, 200],
   listTenantMembers: ['GET /members', undefined, 403, 200, 200, 200],
   addMember: ['PUT /members/newcomer', { roles: ['viewer'] }, 403, 200, 200, 200],
-  setMemberRoles: ['PUT /members/plain/roles', { roles: ['viewer'] }, 403, 200, 200, 200],
+  setMemberRoles: ['PUT /members/plain/roles', { roles: ['viewer'] }, 403, 404, 404, 200],
   removeMember: ['DELETE /members/plain', undefined, 403, 204, 204, 204],
   listOwnTenants: ['GET /me/tenants', undefined, 200, 200, 200, 200],
   // Single factories have no invitations and no keys. spec/callers/http.spec.ts calls these routes.

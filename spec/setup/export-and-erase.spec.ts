@@ -1,6 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { Readable } from 'node:stream'
 import { expect } from 'chai'
+import * as O from 'fp-ts/lib/Option.js'
 import * as t from 'io-ts'
 import {
   createContext,
@@ -12,8 +14,12 @@ import {
   memoryStore,
   setting,
 } from 'tenantry'
+import { managementPermissions } from 'tenantry/management'
 import { recordType } from 'tenantry/records'
-import { describeOnSql, scratchFile } from '../store/support/databases.js'
+import { sqliteStore } from 'tenantry/sqlite'
+import { describeOnStores, queuedBehind } from '../members/setup.js'
+import { describeOnSql, scratchFile, useCleanup } from '../store/support/databases.js'
+import { gate } from '../store/support/waiting.js'
 import { rejects } from '../support/errors.js'
 import { apiKey, bareAdapter, reports, setUp, theme } from './setup.js'
 
@@ -139,6 +145,116 @@ describe('exportTenant and eraseTenant in memory', () => {
   })
 })
 
+const keysOn = async (provider) => {
+  const keys = []
+  for await (const { key } of provider.list('')) keys.push(key)
+  return keys
+}
+
+const keepsNoLateUpload = async (store) => {
+  const provider = memoryBlobs()
+  const tenantry = setUp(store, { blobs: { default: { provider } } })
+  await tenantry.tenants.create({ id: 'acme' })
+  const files = tenantry.blobs.container(createContext({ tenantId: 'acme' }))
+  const [begun, rest] = [gate(), gate()]
+  async function* content() {
+    yield Buffer.from('first')
+    begun.open()
+    await rest.opened
+    yield Buffer.from('last')
+  }
+  const upload = rejects(files.save('late.txt', content()), 'tenant-not-found')
+  await begun.opened
+  await tenantry.eraseTenant('acme')
+  rest.open()
+  await upload
+  await rejects(files.save('later.txt', 'text'), 'tenant-not-found')
+  expect(await keysOn(provider)).to.deep.equal([])
+}
+
+describeOnStores('eraseTenant', (open) => {
+  it('keeps no upload that was under way, and refuses later ones', async () => keepsNoLateUpload(await open()))
+
+  it('removes a blob that its provider stores only after the erasure', async () => {
+    const [inner, received, erased] = [memoryBlobs(), gate(), gate()]
+    const save = async (key, content, options) => {
+      const chunks = []
+      for await (const chunk of content) chunks.push(chunk)
+      received.open()
+      await erased.opened
+      return inner.save(key, Readable.from(chunks), options)
+    }
+    const tenantry = setUp(await open(), { blobs: { default: { provider: { ...inner, save } } } })
+    await tenantry.tenants.create({ id: 'acme' })
+    const saving = tenantry.blobs.container(createContext({ tenantId: 'acme' })).save('a.txt', 'text')
+    const upload = rejects(saving, 'tenant-not-found')
+    await received.opened
+    await tenantry.eraseTenant('acme')
+    erased.open()
+    await upload
+    expect(await keysOn(inner)).to.deep.equal([])
+  })
+
+  it("finds the buckets that a resolver picks by the tenant's plan, of today and of before", async () => {
+    const [standard, premium] = [memoryBlobs(), memoryBlobs()]
+    const byPlan = {
+      name: 'plan',
+      resolve: async ({ context }) =>
+        (await tenantry.features.isEnabled(context, reports)) ? O.some({ provider: premium }) : O.none,
+    }
+    const tenantry = setUp(await open(), {
+      blobs: { default: { provider: standard } },
+      resolvers: { blobs: [(pipeline) => [byPlan, ...pipeline]] },
+    })
+    for (const id of ['stayed', 'downgraded']) {
+      await tenantry.tenants.create({ id, edition: 'pro' })
+      await tenantry.blobs.container(createContext({ tenantId: id })).save('a.txt', 'text')
+    }
+    await tenantry.tenants.update({ id: 'downgraded', edition: 'free' })
+    expect(await keysOn(premium)).to.have.length(2)
+    for (const id of ['stayed', 'downgraded']) await tenantry.eraseTenant(id)
+    expect(await keysOn(premium)).to.deep.equal([])
+  })
+
+  it('erases nothing for an operator who is being revoked', async () => {
+    const provider = memoryBlobs()
+    const tenantry = setUp(await open(), {
+      permissions: [managementPermissions],
+      roles: { admin: 'all' },
+      blobs: { default: { provider } },
+    })
+    const operator = { tenantId: null, userId: 'ops' }
+    await tenantry.members.add(operator, ['admin'])
+    await tenantry.tenants.create({ id: 'acme' })
+    await tenantry.blobs.container(createContext({ tenantId: 'acme' })).save('a.txt', 'text')
+    const as = await tenantry.contextFor(operator)
+    await queuedBehind(
+      tenantry.store,
+      (last) => tenantry.permissionManager.deny(operator, 'tenantry:tenants', last),
+      () => rejects(tenantry.eraseTenant('acme', { as }), 'permission-denied'),
+    )
+    expect((await tenantry.tenants.find('acme')).value).to.include({ active: true })
+    expect(await keysOn(provider)).to.have.length(1)
+  })
+})
+
+describe("eraseTenant on ':memory:'", () => {
+  const later = useCleanup()
+  const open = async () => {
+    const store = await sqliteStore({ file: ':memory:' })
+    later(store.close)
+    return store
+  }
+
+  it('keeps no upload that was under way, and refuses later ones', async () => keepsNoLateUpload(await open()))
+
+  it('does not make a save wait for the transaction around it', async () => {
+    const tenantry = setUp(await open(), { blobs: { default: { provider: memoryBlobs() } } })
+    const files = tenantry.blobs.container(createContext({ tenantId: 'acme' }))
+    expect(await tenantry.transaction(() => files.save('a.txt', 'text'))).to.include({ size: 4 })
+  })
+})
+
 describeOnSql('exportTenant and eraseTenant', (database) => {
   const open = async () => {
     const [store, root] = [await database.open(), scratchFile()]
@@ -170,6 +286,27 @@ describeOnSql('exportTenant and eraseTenant', (database) => {
   }
 
   it('exports all of one tenant as JSON, and no secret', async () => exportsAll((await open()).tenantry))
+
+  it("lets another tenant's write through between its batches", async () => {
+    const { tenantry } = await open()
+    await fill(tenantry, 'acme', 'xqz')
+    const rows = database.name === 'SQLite' ? 20_000 : 120_000
+    await database.sql(
+      `with recursive numbers (n) as (select 1 union all select n + 1 from numbers where n < ${rows})
+       insert into tenantry_shares (tenant, type, record, relation, kind, subject, until)
+       select tenant, type, 'r' || n, relation, kind, subject, until from tenantry_shares, numbers`,
+    )
+    const seen = new Set()
+    let erased = false
+    const erasing = tenantry.eraseTenant('acme').finally(() => (erased = true))
+    while (!erased) {
+      await tenantry.permissionManager.deny({ tenantId: 'globex', userId: 'u1' }, 'projects:create')
+      seen.add(await database.count('tenantry_shares'))
+    }
+    await erasing
+    expect([...seen].filter((left) => left > 0 && left <= rows)).to.not.deep.equal([])
+    expect(await database.count('tenantry_shares')).to.equal(0)
+  })
 
   it('leaves nothing but the retired id, and leaves other tenants whole', async () => {
     const { root, tenantry } = await open()

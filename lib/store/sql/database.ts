@@ -130,6 +130,8 @@ export interface Database {
   readonly pollMs: number
   /** The longest wait for a connection, a lock or a statement. */
   readonly timeoutMs: number
+  /** See `Storage.readsWait`. */
+  readonly readsWait?: boolean
   /** Finds the schema that holds the store's tables, or `undefined` before they are made. */
   locate(run: Run): Promise<string | undefined>
   /** Makes the tables that this transaction creates go into the right schema. `found` is the result of `locate`. */

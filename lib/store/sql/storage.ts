@@ -103,6 +103,7 @@ const assemble = async (database: Database, schema: string, formatVersion: numbe
   return {
     formatVersion,
     timeoutMs: database.timeoutMs,
+    readsWait: database.readsWait,
     committed: queriesOn(database.read, database.change, database.readAtOnce),
     write: (locks, work) =>
       transact(locks, { tenantId: locks.events?.tenantId ?? (locks.tenants ?? locks.shared)?.[0] }, work),

@@ -132,6 +132,7 @@ export const sqliteDatabase = (file: string, timeoutMs: number, driver?: unknown
     dialect: sqliteDialect,
     label,
     pollMs: 100,
+    readsWait: reader === writer,
     timeoutMs,
     locate: async (run) => {
       const found = await run(rawQuery(`select 1 from sqlite_schema where name = 'tenantry_migrations'`))
