@@ -164,8 +164,9 @@ export const sqlEventTables = (sql: SqlAccess): EventTables => {
       const anonymous = `update ${events} set actor = $1, actor_user = '', actor_tenant = ''`
       const actor = JSON.stringify({ tenantId })
       await inSteps(`${anonymous} where ${some(`actor_tenant = $2 and actor_tenant <> ''`)}`, actor, tenant)
-      const byItsCaller = `substr(actor, 1, length($1)) = replace($1, '"}', '",')`
-      await change(`${anonymous} where tenant = $2 and ${byItsCaller}`, actor, tenant)
+      // One event is left. An author's text starts with their tenant.
+      const start = `{"tenantId":${JSON.stringify(tenantId)},`
+      await change(`${anonymous} where tenant = $2 and substr(actor, 1, length($3)) = $3`, actor, tenant, start)
     },
 
     register: async (name, types) =>

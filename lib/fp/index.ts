@@ -8,7 +8,6 @@ export {
   liftPermissions,
   liftSettings,
 } from './checkers.js'
-export { type LiftedEvents, liftEvents } from './events.js'
 export { type LiftedFullQuota, type LiftedQuota, liftQuota } from './quota.js'
 export { type LiftedRecords, liftRecords } from './records.js'
 export { type Contextual, fromTaskEither } from './tasks.js'

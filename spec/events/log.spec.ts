@@ -3,7 +3,6 @@ import { expect } from 'chai'
 import * as t from 'io-ts'
 import { DateFromISOString } from 'io-ts-types'
 import { createContext, createStore, memoryStore } from 'tenantry'
-import { liftEvents } from 'tenantry/fp'
 import { z } from 'zod'
 import { describeOnSql } from '../store/support/databases.js'
 import { rejects, throws } from '../support/errors.js'
@@ -140,6 +139,28 @@ describeOnStores('The log of events', (open) => {
     expect((await app.events.consumers())[0].backlog).to.equal(3)
   })
 
+  it('forgets who removed a tenant from inside, whatever its id, but not an operator', async () => {
+    const { tenants, events, eraseTenant } = await open()
+    const removedBy = async (tenantId, by) => {
+      await tenants.remove(tenantId, { by })
+      await eraseTenant(tenantId)
+      return (await events.list({ tenantId })).map((event) => event.by)
+    }
+    expect(await removedBy('a"}😀', userIn('a"}😀'))).to.deep.equal([{ tenantId: 'a"}😀' }])
+    expect(await removedBy('acme', userIn(null))).to.deep.equal([{ tenantId: null, userId: 'ann' }])
+  })
+
+  it('erases more events than one batch holds @slow', async () => {
+    const app = await open()
+    await register(app)
+    await app.transaction(async (tx) => {
+      for (const at of upTo(1100)) await tx.events.record(ann, 'counted', at)
+    })
+    await app.eraseTenant('acme')
+    expect((await app.events.list({ tenantId: 'acme' })).map(({ type }) => type)).to.deep.equal(['tenant.removed'])
+    expect((await app.events.consumers())[0].backlog).to.equal(1)
+  })
+
   it('filters the audit log too', async () => {
     const { audit, permissionManager } = await open()
     const grant = (by, name) =>
@@ -225,15 +246,6 @@ describe('Events', () => {
     throws(() => appOn(store), 'invalid-definition', 'option events', 'custom adapter')
     const found = await appOn(store, { events: undefined, quotas: {} }).audit.list({ tenantId: 'acme', name: 'write' })
     expect(found.map(({ id }) => id)).to.deep.equal([120, 30])
-  })
-
-  it('have twins in tenantry/fp', async () => {
-    const { record, list } = liftEvents(appOn(memoryStore()).events)
-    expect((await record('counted', 1)(ann)())._tag).to.equal('Right')
-    expect((await record('counted', 'one')(ann)()).left.code).to.equal('invalid-value')
-    expect(dataOf((await list({ type: 'counted' })(ann)()).right)).to.deep.equal([1])
-    expect((await list()(rival)()).right).to.deep.equal([])
-    throws(() => liftEvents({}), 'invalid-definition')
   })
 })
 

@@ -76,4 +76,7 @@ export const routes = {
   saveEdition: ['PUT /editions/gold', {}, 403, 403, 200, 200],
   removeEdition: ['DELETE /editions/spare', undefined, 403, 403, 204, 204],
   listAudit: ['GET /audit', undefined, 403, 200, 200, 200],
+  // Only createTenantry records events.
+  listEvents: ['GET /events', undefined, 403, 404, 404, 404],
+  listEventTypes: ['GET /events/types', undefined, 403, 404, 404, 404],
 }

@@ -1,6 +1,5 @@
 import * as t from 'io-ts'
 import { type Context, createTenantry, memoryStore, type Tenantry } from 'tenantry'
-import { liftEvents } from 'tenantry/fp'
 import { managementRouter } from 'tenantry/management'
 import { z } from 'zod'
 
@@ -22,7 +21,6 @@ await events.consume('all', (event): number | string | undefined => {
   return event.type === 'ticket.deleted' ? event.data.id : undefined
 })
 export const counts: number[] = (await events.list({ tenantId: null, type: 'counted' })).map(({ data }) => data)
-liftEvents(events).record('counted', 1)
 
 // @ts-expect-error A misspelt type
 await events.record(context, 'ticket.delted', { id: '1' })
@@ -36,5 +34,3 @@ await events.consume('all', ({ data }) => data.userId)
 await events.consume('one', () => undefined, { types: ['member.remove'] })
 // @ts-expect-error A type that the set-up does not declare
 await createTenantry({ store: memoryStore(), events: {} }).events.record(context, 'counted', 1)
-// @ts-expect-error Data of another type
-liftEvents(events).record('counted', '1')
