@@ -10,15 +10,9 @@ import { startPostgres } from '../support/postgres.js'
 import { goal, interleave, quantile, ratio, report, seededRandom, timed } from './harness.js'
 import { now } from './store-processes.js'
 
-const server = await startPostgres({ durable: true })
-const places = {
-  SQLite: async () => ({ file: scratchFile() }),
-  PostgreSQL: async () => ({ url: await server.createDatabase() }),
-}
-
 /** From before the write to the handler. Events come at random times, so that they meet every phase of a poll. */
-const latency = async (kind, boundMs) => {
-  const place = await places[kind]()
+const latency = async (kind, newPlace, boundMs) => {
+  const place = await newPlace()
   const app = appOn(await storeAt(place))
   const child = fork(new URL('events-consumer.ts', import.meta.url), [JSON.stringify(place)])
   await once(child, 'message')
@@ -37,10 +31,10 @@ const latency = async (kind, boundMs) => {
 }
 
 /** A consumer is registered, so each write also stores a delivery. */
-const writes = async (kind) => {
+const writes = async (kind, newPlace) => {
   const [plain, recording] = [
-    appOn(await storeAt(await places[kind]()), { events: undefined }),
-    appOn(await storeAt(await places[kind]())),
+    appOn(await storeAt(await newPlace()), { events: undefined }),
+    appOn(await storeAt(await newPlace())),
   ]
   await register(recording)
   let users = 0
@@ -56,10 +50,10 @@ const writes = async (kind) => {
 }
 
 /** pg-boss fetches and completes 100 jobs at a time with no pause, which is faster than its own `work`. It keeps no order. */
-const draining = async () => {
+const draining = async (newPlace) => {
   const [tenants, each] = [500, 8]
   const total = tenants * each
-  const place = await places.PostgreSQL()
+  const place = await newPlace()
   const app = appOn(await storeAt(place))
   const boss = await new PgBoss({ connectionString: place.url, supervise: false, schedule: false }).start()
   await boss.createQueue('crm')
@@ -97,10 +91,10 @@ const draining = async () => {
 }
 
 /** One tenant has all the events, and those that match are the oldest, so a scan would read the whole log. */
-const paging = async (kind) => {
+const paging = async (kind, newPlace, smallSize) => {
   const filters = [{ type: 'noted' }, { userId: 'rare' }, { userId: 'ann', type: 'noted' }, { until: new Date(401) }]
   const pagesAt = async (size) => {
-    const place = await places[kind]()
+    const place = await newPlace()
     const app = appOn(await storeAt(place))
     await sqlAt(
       place,
@@ -115,17 +109,25 @@ const paging = async (kind) => {
     }
     return [app, timed(filters.length, pages)]
   }
-  const [[small, fewer], [large, more]] = await Promise.all([pagesAt(100_000), pagesAt(1_000_000)])
-  const figures = await interleave({ '100,000 events': fewer, '1,000,000 events': more }, { rounds: 40 })
+  const [[small, fewer], [large, more]] = await Promise.all([pagesAt(smallSize), pagesAt(10 * smallSize)])
+  const [few, many] = [smallSize, 10 * smallSize].map((size) => `${size.toLocaleString('en')} events`)
+  const figures = await interleave({ [few]: fewer, [many]: more }, { rounds: 40 })
   report(`${kind}: a filtered page of 100`, figures)
-  goal(`${kind}: a page at 1,000,000 / 100,000`, ratio(figures['1,000,000 events'], figures['100,000 events']), {
-    atMost: 1.2,
-  })
+  goal(`${kind}: a page at ${many} / ${few}`, ratio(figures[many], figures[few]), { atMost: 1.2 })
   await Promise.all([small.close(), large.close()])
 }
 
-await latency('PostgreSQL', 100)
-await latency('SQLite', 250)
-for (const kind of Object.keys(places)) await writes(kind)
-await draining()
-for (const kind of Object.keys(places)) await paging(kind)
+export default async ({ quick }) => {
+  const server = await startPostgres({ durable: true })
+  const places = {
+    SQLite: async () => ({ file: scratchFile() }),
+    PostgreSQL: async () => ({ url: await server.createDatabase() }),
+  }
+  console.log('\nAn event reaches an idle consumer')
+  await latency('PostgreSQL', places.PostgreSQL, 100)
+  await latency('SQLite', places.SQLite, 250)
+  for (const [kind, newPlace] of Object.entries(places)) await writes(kind, newPlace)
+  await draining(places.PostgreSQL)
+  for (const [kind, newPlace] of Object.entries(places)) await paging(kind, newPlace, quick ? 10_000 : 100_000)
+  await server.stop()
+}

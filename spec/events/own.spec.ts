@@ -116,9 +116,10 @@ describeOnStores("Tenantry's own events", (open) => {
   it('say who wrote, and leave no trace of a refused write', async () => {
     const ann = { ...acme, userId: 'ann' }
     await records(() => rejects(app.members.add(bob, ['admin'], { as: userIn('acme') }), 'permission-denied'), [])
+    await app.tenants.create({ id: 'acme' })
     await app.members.add(ann, ['admin'])
     await app.members.add(bob, ['agent'], { as: await app.contextFor(ann) })
-    expect((await app.events.list(acme)).map(({ by }) => by)).to.deep.equal([ann, null])
+    expect((await app.events.list(acme)).map(({ by }) => by)).to.deep.equal([ann, null, null])
   })
 })
 
@@ -127,7 +128,7 @@ describe("Tenantry's own events", () => {
     const names = upTo(450).map((at) => `p${at}`)
     const many = names.map((name) => permission(name))
     const app = appOn(memoryStore(), { permissions: [permissionGroup('many', many)], roles: {} })
-    const grants = names.map((name) => ({ permission: name, status: 'allow' }))
+    const grants = Object.fromEntries(names.map((name) => [name, 'allow']))
     const added = await addedBy(app, () => app.permissionManager.update(clerk, grants))
     expect(added.map(([, data]) => data.names)).to.deep.equal([0, 200, 400].map((at) => names.slice(at, at + 200)))
   })

@@ -53,7 +53,10 @@ export const requests = {
   listAudit: [
     [200, 'ann', `GET /api/audit?${page}`],
     [200, 'ops', `GET /api/audit?${page}&allTenants=true`],
+    [200, 'ann', `GET /api/audit?${noMatch}`],
   ],
+  listEvents: [...readsOf('ann', '/api/events'), [200, 'ops', `GET /api/events?${noMatch}&allTenants=true`]],
+  listEventTypes: [[200, 'ann', 'GET /api/events/types']],
   getOverview: [[200, 'deputy', 'GET /api/me']],
   clientState: [[200, 'member0', 'GET /state?quotas=true']],
 

@@ -17,7 +17,7 @@ import { openStore, signer, tenantryOn } from './set-up.js'
 
 const [, , folder] = process.argv
 const store = await openStore(folder)
-const tenantry = tenantryOn(store, folder)
+const tenantry = tenantryOn(store, folder, { events: {} })
 // With code of the application's in the checker, a write's author is judged in another way.
 const withVeto = tenantryOn(store, folder, { veto: () => false })
 const { tenants, roleDirectory, blobs } = tenantry

@@ -133,10 +133,20 @@ const seedAudit = async ({ store }) => {
   for (let at = 0; at < 150; at += 5) await backendOf(store, 'seed').run({ tenantId: 'acme', apply: append })
 }
 
+/** More bytes than one search may read, in events of the greatest size. */
+const seedEvents = async ({ store }) => {
+  const { events, transaction } = createTenantry({ store, events: { noted: t.string } })
+  const data = 'x'.repeat(limits.eventBytes - 2)
+  await transaction(async (tx) => {
+    for (let at = 0; at < 1100; at++) await events.record(acme, 'noted', data, { transaction: tx })
+  })
+}
+
 export const seed = async (tenantry) => {
   await tenantry.tenants.save({ id: 'acme', edition: 'free' })
   for (const step of [seedAccess, seedShares, seedTenants, seedValues]) {
     await tenantry.transaction((transaction) => step(tenantry, { transaction }))
   }
   await seedAudit(tenantry)
+  await seedEvents(tenantry)
 }
