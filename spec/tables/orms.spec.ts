@@ -52,8 +52,7 @@ const orms = {
     savepoint: (tx, work) => tx.transaction(work),
     insert: (db, title) => db('tickets').insert({ title }),
     raw: async (db, text) => (await db.raw(text)).rows,
-    filtered: (db, filter) =>
-      db('tickets').where(filter.into((strings, ...values) => db.raw(strings.join('?'), values))),
+    filtered: (db, filter, { toRaw }) => db('tickets').where(toRaw(db, filter)),
   },
   Prisma: {
     skip: toolsMissing,

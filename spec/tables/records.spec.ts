@@ -3,6 +3,7 @@ import { recordType } from 'tenantry/records'
 import { openTenantDatabase, protectionSql } from 'tenantry/tables'
 import { rejects } from '../support/errors.js'
 import { query } from '../support/postgres.js'
+import { blocksOf, projects } from './manual.js'
 import { acme, as, column, databases, logins } from './support.js'
 
 // The store spells this id differently in its own tables.
@@ -44,6 +45,7 @@ const expected = [
 
 describe('record rules on protected tables', () => {
   const { connect, open, tenantryAt } = databases()
+  const project = projects()
 
   for (const login of logins) {
     it(`give the same answers with and without protection, to a store that connects as ${login}`, async () => {
@@ -81,6 +83,65 @@ describe('record rules on protected tables', () => {
       const shares = (context) =>
         column(database.poolFor(context), 'select record from tenantry.tenantry_shares order by 1')
       expect([await shares(acme), await shares(as(escaped))]).to.deep.equal([['1', '2'], ['6']])
+    })
+  }
+
+  for (const table of ['teams', 'team_members', 'docs']) {
+    it(`refuse while a policy of the application's hides ${table} from the store, except in a transaction`, async () => {
+      const { tenantry, admin, user } = await connect({ login: 'data-only', schema, tables: {}, records })
+      await admin(`alter table ${table} enable row level security;
+        create policy own on ${table} using (current_setting('app.tenant', true) = 'acme')`)
+      // The owner of document 2 is blocked through a team, and that of document 1 is not.
+      const [blocked, owner] = [as('acme', 'u2'), as('acme', 'u1')]
+      const answers = (options?) =>
+        Promise.all([
+          tenantry.records.isGranted(blocked, 'doc:read', '2', options),
+          tenantry.records.isGranted(owner, 'doc:read', '1', options),
+        ])
+      const refused = (call) => rejects(call, 'invalid-configuration', `"${table}"`, 'using (true)')
+      await refused(answers())
+      await tenantry.transaction(async (transaction) => {
+        await transaction.query(`set local app.tenant = 'acme'`)
+        expect(await answers({ transaction })).to.deep.equal([false, true])
+      })
+      await refused(tenantry.records.filter(blocked, 'doc:read'))
+      await refused(tenantry.records.granted(blocked, 'doc', ['2']))
+      await refused(tenantry.records.explain(blocked, 'doc:read', '2'))
+      await admin(`create policy store on ${table} to ${user} using (true)`)
+      expect(await answers()).to.deep.equal([false, true])
+    })
+  }
+
+  for (const [type, idOf] of [
+    ['int', String],
+    ['uuid', (n) => `00000000-0000-0000-0000-00000000000${n}`],
+  ]) {
+    it(`give Knex a filter over ids of type ${type}, times, and names and values with a question mark`, async () => {
+      const { tenantry, database } = await open({
+        schema: `create table pages (id ${type} primary key, tenant text, up ${type}, "open?" text, until text);
+          insert into pages values ('${idOf(1)}', 'acme', null, null, null), ('${idOf(2)}', 'acme', '${idOf(1)}', null, null),
+            ('${idOf(3)}', 'acme', null, 'why?', '2999-01-01'), ('${idOf(4)}', 'acme', null, 'why?', '2001-01-01')`,
+        tables: {},
+        records: [
+          recordType('page', {
+            table: { name: 'pages', id: 'id', tenant: 'tenant', times: { until: 'text' } },
+            relations: {
+              up: { column: 'up', is: 'page' },
+              viewer: { shared: ['user'] },
+              open: { where: { 'open?': 'why?', until: { gt: { fromNowMs: 0 } } } },
+              read: { anyOf: ['viewer', 'open', { from: 'up', relation: 'read' }] },
+            },
+          }),
+        ],
+      })
+      await tenantry.recordManager.share({ tenantId: 'acme', type: 'page', id: idOf(1) }, 'viewer', { userId: 'u1' })
+      const { dbOn, toRaw } = await project({ 'recipe.ts': blocksOf('Knex')[0] }, { knex: 'knex' }).load('recipe.ts')
+      const db = dbOn(database.poolFor(acme))
+      for (const everyRow of [false, true]) {
+        const filter = await tenantry.records.filter(as('acme', 'u1'), 'page:read', { everyRow })
+        const ids = await db('pages').whereNot('tenant', '').where(toRaw(db, filter)).orderBy('id').pluck('id')
+        expect(ids.map(String)).to.deep.equal([1, 2, 3].map(idOf))
+      }
     })
   }
 
