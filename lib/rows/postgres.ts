@@ -1,3 +1,4 @@
+import { hiddenAmong, kinds } from '../records/sql/postgres.js'
 import { quoteName } from '../store/sql/database.js'
 import type { Describe, Query, RowDialect, Structure, TenantColumn } from './structure.js'
 
@@ -20,8 +21,7 @@ export const readJson = async <Row>(query: Query, select: string, values: readon
 
 // A domain counts as the type that it is based on.
 const columns = `select field.attname as name, base.typname as type, base.typnamespace::regnamespace::text as "typeSchema",
-    case when base.typname in ('text', 'varchar', 'bpchar', 'citext') then 'text'
-      when base.typname in ('int2', 'int4', 'int8') then 'integer' when base.typname = 'uuid' then 'uuid' end as kind,
+    '${JSON.stringify(Object.fromEntries(kinds))}'::json -> base.typname::text as kind,
     base.typname in ('bpchar', 'citext') or sorting.collisdeterministic is false as loose
   from pg_attribute field
   join pg_type declared on declared.oid = field.atttypid
@@ -79,15 +79,6 @@ export const isTenant = (column: TenantColumn, row: string, text: string): strin
   return `${value} ${equals} ${text}::${typeSchema}.${type} and ${value}::text collate "C" = ${text}`
 }
 
-// For each command, a permissive policy that is plainly true must apply to this role, and no other restrictive one.
-const hiddenQuery = `select distinct id from unnest($1::text[]) as id, unnest($2::text[]) as command
-  where row_security_active(id) and (
-    select bool_or(polpermissive and open) and bool_and(polpermissive or open)
-    from pg_policy, lateral (select pg_get_expr(polqual, polrelid) = 'true') as qualification (open)
-    where polrelid = id::regclass and polcmd::text in (command, '*') and polqual is not null
-      and exists (select from unnest(polroles) as role where case role when 0 then true else pg_has_role(role, 'usage') end)
-  ) is not true`
-
 const exactly: Readonly<Record<string, string>> = {
   int8: '::text',
   numeric: '::text',
@@ -97,13 +88,12 @@ const exactly: Readonly<Record<string, string>> = {
 
 export const postgresRows: RowDialect = {
   describe: describePostgres,
-  hidden: async (query, ids, deleting) =>
-    (await query<{ id: string }>(hiddenQuery, [ids, deleting ? ['r', 'd'] : ['r']])).map(({ id }) => id),
+  hidden: hiddenAmong,
   ofTenant: (column, row, tenantId) => ({ text: isTenant(column, row, '$1::text'), values: [tenantId] }),
   literalOf: (value) => `quote_literal(${value})`,
-  readRows: async (query, { columns }, row, from, values) => {
+  readRows: async (query, { columns }, from, values) => {
     const fields = columns.map(
-      ({ name, type }) => `${row}.${quoteName(name)}${Object.hasOwn(exactly, type) ? exactly[type] : ''}`,
+      ({ name, type }) => `own.${quoteName(name)}${Object.hasOwn(exactly, type) ? exactly[type] : ''}`,
     )
     const select = `select (select to_json(fields.*) from (select ${fields.join(', ')}) as fields)::text as json ${from}`
     return (await query<{ json: string }>(select, values)).map(({ json }) => JSON.parse(json))

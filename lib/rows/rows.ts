@@ -86,7 +86,7 @@ export const storedRows = (declared: readonly DeclaredTable[]): StoredPart => {
         const { table, condition } = portion
         for await (const page of pagesOf(source, portion)) {
           const from = `${page} order by ${keyOf(table).join(', ')}`
-          const rows = await source.dialect.readRows(source.query, table, 'own', from, condition.values)
+          const rows = await source.dialect.readRows(source.query, table, from, condition.values)
           for (const row of rows) yield { kind: 'row', table: table.name, row }
         }
       }

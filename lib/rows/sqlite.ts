@@ -1,13 +1,8 @@
+import { kindOf } from '../records/sql/sqlite.js'
 import { quoteName } from '../store/sql/database.js'
-import type { Column, Describe, ForeignKey, Query, RowDialect, Structure } from './structure.js'
+import type { Describe, ForeignKey, Query, RowDialect, Structure } from './structure.js'
 
 const idOf = (name: string): string => `main.${quoteName(name)}`
-
-/** Follows SQLite's rules for a column's affinity. Any of its columns may have a collation, which it does not report. */
-const columnOf = ({ name, type }: { name: string; type: string }): Column => {
-  const isNumeric = !/char|clob|text/i.test(type) && /blob|real|floa|doub|dec|num/i.test(type)
-  return { name, type, kind: /int/i.test(type) ? 'integer' : isNumeric ? null : 'text', loose: true }
-}
 
 // A key that names no columns refers to the primary key.
 const keysQuery = `select link.id, target.name as target, link."from" as "column",
@@ -44,7 +39,8 @@ const describeOne = async (query: Query, wanted: string): Promise<Structure | un
     id: idOf(name),
     name,
     kind: type === 'view' ? 'view' : 'table',
-    columns: columns.map(columnOf),
+    // Any column may have a collation, which SQLite does not report.
+    columns: columns.map(({ name, type }) => ({ name, type, kind: kindOf(type) ?? null, loose: true })),
     // In a table that has row ids, a primary key may hold NULL.
     rowKey: withoutRowid ? primaryKey.map((column) => column.name) : ['_rowid_'],
     foreignKeys: await foreignKeysOf(query, name),
@@ -67,9 +63,9 @@ export const sqliteRows: RowDialect = {
   // `quote` would cut a text short at a NUL.
   literalOf: (value) =>
     `case typeof(${value}) when 'text' then 'cast(x''' || hex(${value}) || ''' as text)' else quote(${value}) end`,
-  readRows: async (query, { columns }, row, from, values) => {
+  readRows: async (query, { columns }, from, values) => {
     const fields = columns.map(({ name }, at) => {
-      const value = `${row}.${quoteName(name)}`
+      const value = `own.${quoteName(name)}`
       return `case when typeof(${value}) = 'blob' then '\\x' || lower(hex(${value}))
         when typeof(${value}) = 'integer' and ${value} not between -${safe} and ${safe} then cast(${value} as text)
         else ${value} end as c${at}`

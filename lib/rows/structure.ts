@@ -59,8 +59,8 @@ export interface RowDialect {
   ofTenant(column: TenantColumn, row: string, tenantId: string): Statement
   /** SQL for a text that spells this value as a constant. */
   literalOf(value: string): string
-  /** The rows that `from` gives, as JSON that has lost no digit. */
-  readRows(query: Query, table: Structure, row: string, from: string, values: readonly unknown[]): Promise<unknown[]>
+  /** The rows that `from` gives under the name `own`, as JSON that has lost no digit. */
+  readRows(query: Query, table: Structure, from: string, values: readonly unknown[]): Promise<unknown[]>
   /** The same deletions, with foreign keys checked only after the last of them. */
   together(deletions: readonly Statement[]): Statement[]
 }

@@ -1,6 +1,6 @@
 // No text here holds a `?`, which Knex takes for a placeholder wherever it stands.
 import { type IdKind, integerPattern, uuidPattern } from '../ids.js'
-import { type Column, type Comparer, type Dialect, symbols, type TableName } from './dialect.js'
+import { type Column, type Comparer, type Dialect, type Query, symbols, type TableName } from './dialect.js'
 import { join, oneOf, quoted, type Sql, sql, unionAll } from './fragment.js'
 
 interface ColumnRow {
@@ -29,16 +29,22 @@ const columnsQuery = `select place.nspname::text as schema, field.attname::text 
   left join pg_collation sorting on sorting.oid = field.attcollation
   where owner.oid = to_regclass($1)`
 
-// A role reads every row if a permissive policy for it is plainly true, and no restrictive one applies.
-const hiddenQuery = `select name from json_array_elements_text($1::text::json) as name
+// A role reaches every row if a permissive policy for it is plainly true, and no other restrictive one applies.
+const hiddenQuery = `select distinct name
+  from json_array_elements_text($1::text::json) as name, unnest(string_to_array($2::text, null)) as command
   where row_security_active(to_regclass(name)) and (
     select bool_or(polpermissive and open) and bool_and(polpermissive or open)
     from pg_policy, lateral (select pg_get_expr(polqual, polrelid) = 'true' as open) as qualification
-    where polrelid = to_regclass(name) and polcmd in ('r', '*') and polqual is not null and exists (
+    where polrelid = to_regclass(name) and polcmd::text in (command, '*') and polqual is not null and exists (
       select from unnest(polroles) as role where case when role = 0 then true else pg_has_role(role, 'usage') end)
   ) is not true`
 
-const kinds = new Map<string, IdKind>([
+/** Those of the tables in which a policy keeps this connection from reading some rows, or from deleting them. */
+export const hiddenAmong = async (query: Query, names: readonly string[], deleting = false): Promise<string[]> =>
+  (await query<{ name: string }>(hiddenQuery, [JSON.stringify(names), deleting ? 'rd' : 'r'])).map(({ name }) => name)
+
+/** How a column of each type holds an id. */
+export const kinds = new Map<string, IdKind>([
   ...['text', 'varchar', 'bpchar', 'citext'].map((type) => [type, 'text'] as const),
   ...['int2', 'int4', 'int8'].map((type) => [type, 'integer'] as const),
   ['uuid', 'uuid'],
@@ -130,8 +136,7 @@ export const postgres: Dialect = {
     const rows = await query<ColumnRow>(columnsQuery, [qualified(table)])
     return rows[0] && { schema: rows[0].schema, columns: rows.map(columnOf) }
   },
-  partlyHidden: async (query, tables) =>
-    (await query<{ name: string }>(hiddenQuery, [JSON.stringify(tables.map(qualified))])).map(({ name }) => name),
+  partlyHidden: (query, tables) => hiddenAmong(query, tables.map(qualified)),
   identifier,
   placeholder: (position) => `$${position}`,
   // Every parameter is text, so that it means the same to a driver that sends types and to one that does not.

@@ -1,3 +1,4 @@
+import type { IdKind } from '../ids.js'
 import { type Column, type Comparer, type Dialect, symbols } from './dialect.js'
 import { join, oneOf, quoted, type Sql, sql } from './fragment.js'
 
@@ -36,10 +37,15 @@ const asTimeInText: Comparer = (field, operator, bound) => {
 }
 
 /** Follows SQLite's rules for a column's affinity. A type such as `uuid` holds text as well as numbers. */
+export const kindOf = (type: string): IdKind | undefined => {
+  if (/int/i.test(type)) return 'integer'
+  return /char|clob|text/i.test(type) || !/blob|real|floa|doub|dec|num/i.test(type) ? 'text' : undefined
+}
+
 const columnOf = ({ name, type, is_key: isKey, collated }: ColumnRow): Column => {
   const isText = /char|clob|text/i.test(type)
   const untyped = /^(any)?$/i.test(type)
-  const kind = /int/i.test(type) ? 'integer' : !isText && /blob|real|floa|doub|dec|num/i.test(type) ? undefined : 'text'
+  const kind = kindOf(type)
   const keysFor = (text: Sql): Sql[] => (untyped ? [text, parse('integer', text)] : [text])
   const constants = (value: string | number | boolean): Sql[] => {
     if (kind === undefined) return [sql`${() => (typeof value === 'boolean' ? Number(value) : value)}`]

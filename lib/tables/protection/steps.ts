@@ -1,5 +1,6 @@
 import { asTenant } from '../../rows/postgres.js'
 import { quoteName } from '../../store/sql/database.js'
+import { loadDriver } from '../../store/sql/postgres/session.js'
 import { currentTenant } from '../settings.js'
 import type { Catalog, Relation, Role } from './catalog.js'
 import type { Rule } from './rules.js'
@@ -16,12 +17,11 @@ export interface Step {
 }
 
 /** Keeps every row open to all other roles, on a table that had no row security before. */
-export const openPolicy = 'tenantry_other_roles'
+const openPolicy = 'tenantry_other_roles'
 
 export const memberSuffix = '_member'
 
-const literal = (text: string): string =>
-  `${text.includes('\\') ? 'E' : ''}'${text.replace(/['\\]/g, (character) => character + character)}'`
+const literal = (text: string): string => loadDriver().escapeLiteral(text)
 
 /** An anonymous block. Names may hold any text, so its quotes are chosen not to occur in it. */
 const block = (body: string): string => {
@@ -41,7 +41,7 @@ exception when duplicate_object or unique_violation then null;`)
  * A login must be a member of the role to switch to it. A direct member would also inherit its policies, and lose every
  * row. Before PostgreSQL 16 a grant cannot say otherwise, so the membership goes through a role that inherits nothing.
  */
-export const admission = (role: string, logins: readonly string[]): string => {
+const admission = (role: string, logins: readonly string[]): string => {
   const member = role + memberSuffix
   return [
     createRole(member),
