@@ -21,8 +21,10 @@ import {
   isColumnTest,
   isGate,
   isLeaf,
+  isLink,
   partsOf,
   type Relation,
+  traverse,
 } from './rules/conditions.js'
 import type { Session } from './session.js'
 
@@ -55,7 +57,12 @@ const candidatesFor = (graph: Graph, root: Vertex): Candidates | 'anyone' => {
   if (decisions[0]!.holds(root)) return 'anyone'
   /** The place in `breadths`, or -1 if it can hold for nobody. */
   const rankOf = (vertex: Vertex, condition: Condition): number =>
-    decisions.findIndex(({ test }) => evaluate(condition, (leaf, negated) => test(vertex, leaf, negated)))
+    decisions.findIndex(({ holds, test }) =>
+      // Each link counts, and not only the shortest, since each may lead to other members.
+      evaluate(condition, (leaf, negated) =>
+        isLink(leaf) ? !negated && graph.targets(vertex, leaf).some(holds) : test(vertex, leaf, negated),
+      ),
+    )
 
   const found: Candidates = { users: new Set(), roles: new Set(), permissions: new Set() }
   const due = new Set([root])
@@ -64,6 +71,12 @@ const candidatesFor = (graph: Graph, root: Vertex): Candidates | 'anyone' => {
     if (condition.op === 'all') {
       const ranks = condition.parts.map((part) => rankOf(vertex, part))
       return collect(vertex, condition.parts[ranks.indexOf(Math.max(...ranks))]!)
+    }
+    if (condition.op === 'not') {
+      // What stands under a second `unless` is an exception to the first, and so lets someone in.
+      return traverse(condition, (part, negations) => {
+        if (isLeaf(part) && negations % 2 === 0) collect(vertex, part)
+      })
     }
     if (!isLeaf(condition)) for (const part of partsOf(condition)) collect(vertex, part)
     if (condition.op === 'permission') found.permissions.add(condition)

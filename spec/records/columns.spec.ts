@@ -20,8 +20,9 @@ onEachDatabase('the application’s columns', (db) => {
     )
   })
 
-  const setUp = (type) => {
-    const records = createRecordChecker({ store: db.store, types: [type] })
+  const now = () => new Date('2030-01-31T12:00:00Z')
+  const setUp = (...types) => {
+    const records = createRecordChecker({ store: db.store, types, now })
     return { records, ...createRecordManager({ records, store: db.store }) }
   }
 
@@ -142,6 +143,147 @@ onEachDatabase('the application’s columns', (db) => {
         expected: asked.filter((id) => !expected.includes(id)),
       })
     }
+  })
+
+  /** A new table of the tenant's rows, with the ids 1, 2 and so on, whose column `value` has these values. */
+  const tableOf = async (sqlType, values, times?) => {
+    const name = `values${++tables}`
+    await db.execute(`create table ${name} (id integer, tenant text, value ${sqlType})`)
+    await db.insert(
+      name,
+      values.map((value, at) => [at + 1, 'acme', value]),
+    )
+    const asked = values.map((_, at) => String(at + 1))
+    /** Asserts which rows a condition admits, and that under `unless` it blocks no others. */
+    return async (value, ids) => {
+      const relations = { is: { where: { value } }, isNot: { allow: { where: { tenant: 'acme' } }, unless: 'is' } }
+      const { records } = setUp(recordType('row', { table: { name, id: 'id', tenant: 'tenant', times }, relations }))
+      const expected = ids.map(String)
+      await expectAdmitted(records, user('ann'), 'row:is', { from: name, asked, expected })
+      const others = asked.filter((id) => !expected.includes(id))
+      await expectAdmitted(records, user('ann'), 'row:isNot', { from: name, asked, expected: others })
+    }
+  }
+
+  it('takes `where` to mean the column’s own equality, which may ignore case', async () => {
+    const labels = ['secret', 'Secret', 'open', null]
+    for (const sqlType of ['text collate nocase', ...(postgres ? ['citext'] : [])]) {
+      await (
+        await tableOf(sqlType, labels)
+      )('secret', [1, 2])
+    }
+    await (
+      await tableOf('text', labels)
+    )('secret', [1])
+  })
+
+  it('compares numbers, and never NULL', async () => {
+    for (const sqlType of ['integer', 'numeric', 'real']) {
+      const admits = await tableOf(sqlType, [2, 3, 4, null])
+      await admits({ gte: 3 }, [2, 3])
+      await admits({ gt: 2, lte: 3.5 }, [2])
+      await admits({ lt: 2.5 }, [1])
+    }
+  })
+
+  describe('that hold times', () => {
+    const cutOff = new Date('2030-01-01T12:00:00Z')
+    const around = [-1000, 0, 1000].map((offset) => new Date(+cutOff + offset))
+    const texts = around.map((date) => date.toISOString())
+    const columns = [
+      ['bigint', around.map(Number), 'ms'],
+      ['integer', around.map((date) => date / 1000), 'seconds'],
+      ['text', texts, 'text'],
+      ['text', ['2030-01-01 11:59:59', '2030-01-01T14:00:00+02:00', '2030-01-02'], 'text'],
+      ...(postgres
+        ? [
+            ['timestamptz', texts],
+            ['timestamp', texts],
+          ]
+        : []),
+    ]
+    for (const [sqlType, values, format] of columns) {
+      it(`compares ${sqlType} like ${values[0]} with a date, and with the set-up’s clock`, async () => {
+        const admits = await tableOf(sqlType, [...values, null], format && { value: format })
+        await admits({ lt: { fromNowMs: -30 * 86_400_000 } }, [1])
+        await admits({ gte: cutOff, lte: cutOff }, [2])
+      })
+    }
+
+    it('takes a text that is no time for NULL, and fails no list for it', async () => {
+      const admits = await tableOf('text', ['now', '', '2030-13-45', '12', '2029-02-28'], { value: 'text' })
+      await admits({ gt: new Date(0) }, [5])
+    })
+
+    it('refuses a time bound on a column that is not known to hold times', async () => {
+      const admits = await tableOf('bigint', [1])
+      await rejects(admits({ lt: cutOff }, []), 'invalid-definition', '"value"', 'times')
+    })
+  })
+
+  it('takes the id of a `uuid` column in either case, also for a block', async () => {
+    const [lower, upper] = [uuid('a'), uuid('a').toUpperCase()]
+    await db.execute('create table files (id uuid, tenant text, owner text)')
+    await db.insert('files', [[lower, 'acme', 'ann']])
+    const relations = {
+      blocked: { shared: ['user'] },
+      view: { allow: { column: 'owner', is: 'user' }, unless: 'blocked' },
+    }
+    const { records, share, unshare, sharesOf } = setUp(
+      recordType('file', { table: { name: 'files', id: 'id', tenant: 'tenant' }, relations }),
+    )
+    const answers = async () => [
+      await records.isGranted(user('ann'), 'file:view', lower),
+      await records.isGranted(user('ann'), 'file:view', upper),
+      (await records.granted(user('ann'), 'file', [upper])).get(upper).has('view'),
+      (await records.explain(user('ann'), 'file:view', upper)).granted,
+    ]
+    expect(await answers()).to.eql([true, true, true, true])
+    await share({ tenantId: 'acme', type: 'file', id: upper }, 'blocked', { userId: 'ann' })
+    expect(await answers()).to.eql([false, false, false, false])
+    expect(await sharesOf({ tenantId: 'acme', type: 'file', id: lower })).to.have.length(1)
+    await unshare({ tenantId: 'acme', type: 'file', id: upper }, 'blocked', { userId: 'ann' })
+    expect(await answers()).to.eql([true, true, true, true])
+  })
+
+  describe('of a join table', () => {
+    const through = { name: 'crew_members', record: 'crew_id', subject: 'user_id', where: { role: 'lead' } }
+    const crewIn = (name) =>
+      recordType('crew', { table: { name, id: 'id', tenant: 'tenant' }, relations: { lead: { through, is: 'user' } } })
+
+    before(() =>
+      db.execute(
+        'create table crews (id integer primary key, tenant text)',
+        'create table local_crews (id integer, tenant text, primary key (tenant, id))',
+        'create table crew_members (crew_id integer, user_id text, role text)',
+        `insert into crews values (1, 'acme'), (2, 'globex'), (3, 'acme')`,
+        `insert into crew_members values (1, 'ann', 'lead'), (2, 'ann', 'lead'), (3, 'ann', 'guest'), (4, 'ann', 'lead')`,
+      ),
+    )
+
+    it('follows the tenant of its record where it has none, and serves as a group', async () => {
+      const { records, share } = setUp(
+        crewIn('crews'),
+        recordType('plan', { relations: { view: { shared: ['crew#lead'] } } }),
+      )
+      const asked = ['1', '2', '3', '4']
+      await expectAdmitted(records, user('ann'), 'crew:lead', { from: 'crews', asked, expected: ['1'] })
+      for (const id of asked)
+        await share({ tenantId: 'acme', type: 'plan', id }, 'view', { type: 'crew', id, relation: 'lead' })
+      const answers = await Promise.all(asked.map((id) => records.isGranted(user('ann'), 'plan:view', id)))
+      expect(answers).to.eql([true, false, false, false])
+    })
+
+    it('needs its tenant where two tenants can have the same id', async () => {
+      const noTable = recordType('crew', { relations: { lead: { through, is: 'user' } } })
+      for (const type of [crewIn('local_crews'), noTable]) {
+        await rejects(
+          setUp(type).records.isGranted(user('ann'), 'crew:lead', '1'),
+          'invalid-definition',
+          'needs its tenant column',
+        )
+      }
+    })
   })
 
   it('serves only the host from a table with no tenant column', async () => {

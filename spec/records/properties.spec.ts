@@ -1,65 +1,88 @@
 import { expect } from 'chai'
-import {
-  createContext,
-  createFeatureChecker,
-  createPermissionChecker,
-  featureResolvers,
-  permission,
-  toggleFeature,
-  permissionGroup,
-} from 'tenantry'
-import { createRecordChecker, recordType } from 'tenantry/records'
+import { createContext, createTenantry, permission, permissionGroup, toggleFeature } from 'tenantry'
+import { recordType } from 'tenantry/records'
 import { engineOf } from '../../lib/records/engine.js'
 import { onEachDatabase } from './support/databases.js'
 import { filtersOf } from './support/forms.js'
-import { idsOf, naiveAnswers, now, randomWorld } from './support/random-world.js'
+import { idsOf, membersOf, naiveAnswers, now, randomWorld } from './support/random-world.js'
 
 // RECORD_SEEDS=100-2000 tries others.
 const [firstSeed, lastSeed] = (process.env.RECORD_SEEDS ?? '1-12').split('-').map(Number)
 const seeds = Array.from({ length: lastSeed - firstSeed + 1 }, (_, at) => firstSeed + at)
 const tenants = ['acme', 'Acme']
 
-const claimsOf = (context) => context.principal.claims
-const permissions = createPermissionChecker({
-  groups: [permissionGroup('all', [permission('p'), permission('q')])],
-  resolvers: [
-    { name: 'claims', resolve: ({ context, permission }) => (claimsOf(context)[permission.name] ? 'allow' : 'none') },
-  ],
-})
-const features = {
-  ...createFeatureChecker({ definitions: [toggleFeature('f', { default: false })], resolvers: featureResolvers({}) }),
-  isEnabled: async (context) => claimsOf(context).f,
+/** SQLite has no type for times, so there `native` is its own form of text. */
+const timeColumn = (dialect, format) => {
+  const iso = (ms) => new Date(ms).toISOString()
+  if (format === 'ms') return { type: 'bigint', format, write: (ms) => ms }
+  if (format === 'seconds') return { type: 'bigint', format, write: (ms) => ms / 1000 }
+  if (format === 'text') return { type: 'text', format, write: iso }
+  if (dialect === 'postgres') return { type: 'timestamptz', write: iso }
+  return { type: 'datetime', format: 'text', write: (ms) => iso(ms).slice(0, 19).replace('T', ' ') }
 }
 
-const checkerOf = (db, { types }) =>
-  createRecordChecker({
+const definitionOf = (db, { name, hasTable, relations, timeFormat }) => {
+  const { format } = timeColumn(db.dialect, timeFormat)
+  const times = format && { due: format }
+  const withTimes = (rule) => {
+    if (rule.through) return { ...rule, through: { ...rule.through, times } }
+    if (rule.allow) return { allow: withTimes(rule.allow), unless: withTimes(rule.unless) }
+    const list = ['anyOf', 'allOf'].find((key) => rule[key])
+    return list ? { [list]: rule[list].map(withTimes) } : rule
+  }
+  return recordType(name, {
+    relations: Object.fromEntries(Object.entries(relations).map(([relation, rule]) => [relation, withTimes(rule)])),
+    ...(hasTable && { table: { name, id: 'id', tenant: 'tenant', times } }),
+  })
+}
+
+const setUp = (db, { types, strict }) =>
+  createTenantry({
     store: db.store,
-    permissions,
-    features,
+    permissions: [permissionGroup('all', [permission('p'), permission('q')])],
+    roles: { owner: [], staff: ['p'], guest: [] },
+    members: { ownerRole: 'owner' },
+    features: [toggleFeature('f', { default: false })],
+    records: types.map((type) => definitionOf(db, type)),
     now: () => now,
-    types: types.map(({ name, hasTable, relations }) =>
-      recordType(name, { relations, ...(hasTable && { table: { name, id: 'id', tenant: 'tenant' } }) }),
-    ),
+    strict,
   })
 
 /** Shares go straight into their table, since the manager would refuse those that the rules do not admit. */
-const fill = (db, { types, rows, shares }, seed) =>
+const fill = (db, { types, rows, joins, shares, ignoresCase }) =>
   db.store.transaction(async (transaction) => {
-    const text = seed % 2 === 0 ? 'text' : 'text collate nocase'
+    const text = ignoresCase ? 'text collate nocase' : 'text'
     const sqlTypes = { text, integer: 'bigint', uuid: 'uuid' }
     const created = []
-    for (const { name, kind, parentKind } of types.filter((type) => type.hasTable)) {
-      await transaction.query(
-        `create table ${name} (tenant ${text}, id ${sqlTypes[kind]}, parent ${sqlTypes[parentKind]}, owner ${text}, colour ${text}, rank integer)`,
-      )
-      await transaction.query(`create index ${name}_id on ${name} (id)`)
-      created.push(name)
-      const own = rows.filter((row) => row.type === name)
-      await db.insert(
-        name,
-        own.map((row) => [row.tenantId, row.id, row.parent, row.owner, row.colour, row.rank]),
-        transaction,
-      )
+    for (const { name, kind, parentKind, hasTable, timeFormat } of types) {
+      const time = timeColumn(db.dialect, timeFormat)
+      const create = async (table, id, columns, own, valuesOf) => {
+        await transaction.query(
+          `create table ${table} (tenant ${text}, ${id} ${sqlTypes[kind]}, ${columns}, colour ${text}, rank integer, due ${time.type})`,
+        )
+        await transaction.query(`create index ${table}_id on ${table} (${id})`)
+        const values = own.map((row) => [
+          row.tenantId,
+          row.id,
+          ...valuesOf(row),
+          row.colour,
+          row.rank,
+          row.due && time.write(row.due),
+        ])
+        await db.insert(table, values, transaction)
+        created.push(table)
+      }
+      if (hasTable) {
+        const own = rows.filter((row) => row.type === name)
+        await create(name, 'id', `parent ${sqlTypes[parentKind]}, owner ${text}`, own, (row) => [row.parent, row.owner])
+      }
+      for (const [table, subjects] of [
+        [`${name}_callers`, text],
+        [`${name}_links`, sqlTypes[parentKind]],
+      ]) {
+        const own = joins.filter((join) => join.table === table)
+        await create(table, 'record', `subject ${subjects}`, own, (row) => [row.subject])
+      }
     }
     const stored = shares.map(({ tenantId, type, id, relation, kind, subject, until }) => {
       const subjectId = subject.userId ?? subject.clientId ?? subject.role ?? subject.id ?? ''
@@ -81,13 +104,26 @@ const checkPath = (path, holds, world, { tenantId }) => {
     )
     expect(share?.until, wanted).to.be.oneOf([null, 1])
   }
-  expect(path.map(({ rule }) => rule)).to.include.oneOf(['shared', 'column', 'where', 'permission', 'feature'])
+  expect(path.map(({ rule }) => rule)).to.include.oneOf([
+    'shared',
+    'column',
+    'through',
+    'where',
+    'permission',
+    'feature',
+  ])
 }
 
 onEachDatabase('random rules and data', (db) => {
-  const seen = { granted: 0, refused: 0, mutual: 0, nonLinear: 0, blocked: 0 }
+  const seen = { granted: 0, refused: 0, mutual: 0, nonLinear: 0, blocked: 0, joined: 0, listed: 0 }
 
   before(async () => {
+    const { members, permissionManager, featureManager } = setUp(db, { types: [] })
+    for (const tenantId of [...tenants, null]) {
+      for (const [userId, roles] of Object.entries(membersOf(tenantId))) await members.add({ tenantId, userId }, roles)
+      await permissionManager.grant({ tenantId, userId: 'bob' }, ['q'])
+    }
+    await featureManager.set({ tenantId: 'acme' }, 'f', true)
     if (db.dialect === 'sqlite') return
     await db.execute(`create collation nocase (provider = icu, locale = 'und-u-ks-level2', deterministic = false)`)
   })
@@ -95,8 +131,8 @@ onEachDatabase('random rules and data', (db) => {
   for (const seed of seeds) {
     it(`agree with a naive evaluator for the seed ${seed}`, async () => {
       const world = randomWorld(seed, tenants)
-      await fill(db, world, seed)
-      const records = checkerOf(db, world)
+      await fill(db, world)
+      const { records } = setUp(db, world)
       const { relations } = engineOf(records, 'the test').model
       seen.mutual += Number(relations.some(({ cycle }) => cycle.length > 1))
       seen.nonLinear += Number(relations.some(({ cycle, precomputed }) => precomputed && cycle.length > 0))
@@ -125,10 +161,16 @@ onEachDatabase('random rules and data', (db) => {
               expect(granted, `explain: ${id} ${about}`).to.equal(expected.includes(id))
               expect(path[0]).to.include({ type: name, id, relation })
               if (granted) checkPath(path, holds, world, caller)
+              seen.joined += Number(path.some(({ rule }) => rule === 'through'))
               seen.blocked += Number(path.some(({ rule }) => rule === 'unless'))
             }
             if (!hasTable) continue
-            const { index, sets, rows: byRow } = await filtersOf(records, context, action)
+            const {
+              chosen,
+              index = chosen,
+              sets = chosen,
+              rows: byRow = chosen,
+            } = await filtersOf(records, context, action)
             for (const [form, { text, values }] of Object.entries({ index, sets, byRow })) {
               // In the select list a NULL would show, and so would a row of another tenant.
               const rows = await db.query(
@@ -144,10 +186,28 @@ onEachDatabase('random rules and data', (db) => {
           }
         }
       }
+
+      const tenantId = [...tenants, null][Math.floor(seed / 3) % 3]
+      const members = Object.entries(membersOf(tenantId)).map(([userId, roles]) => ({
+        userId,
+        holds: naiveAnswers(world, { tenantId, principal: { userId, roles } }),
+      }))
+      for (const { name: type, kind } of world.types) {
+        for (const id of idsOf[kind]) {
+          for (const relation of world.relations) {
+            const expected = members.filter(({ holds }) => holds(type, id, relation)).map(({ userId }) => userId)
+            const page = (options) => records.whoCan({ tenantId, type, id }, relation, options)
+            const first = await page({ limit: 2 })
+            const rest = first.length < 2 ? [] : await page({ after: first[1] })
+            expect([...first, ...rest], `whoCan: ${type}:${relation} ${id} in ${tenantId}`).to.eql(expected)
+            seen.listed += Number(expected.length > 0 && expected.length < members.length)
+          }
+        }
+      }
     })
   }
 
-  it('came upon grants, refusals, an unless, mutual recursion and recursion through allOf', () => {
+  it('came upon grants, refusals, an unless, a join table, a partial list of members, mutual recursion and recursion through allOf', () => {
     for (const [what, count] of Object.entries(seen)) expect(count, what).to.be.above(1)
   })
 })

@@ -7,8 +7,19 @@ const relations = ['r0', 'r1', 'r2', 'r3']
 const [users, roles, colours] = [
   ['ann', 'bob', 'Ann'],
   ['staff', 'guest'],
-  ['red', 'blue', null],
+  ['red', 'Red', 'blue', null],
 ]
+
+const day = 86_400_000
+const times = [-day, -1000, 0, 1000, day].map((offset) => now.getTime() + offset)
+
+/** The stored roles of the members. `zed` is in no row and no share, and the caller `Ann` is no member of the host. */
+export const membersOf = (tenantId) => ({
+  ...(tenantId !== null && { Ann: ['guest', 'staff'] }),
+  ann: tenantId === 'acme' ? ['guest'] : ['staff'],
+  bob: ['guest'],
+  zed: tenantId === 'acme' ? ['staff'] : ['guest'],
+})
 
 export const idsOf = {
   text: ['1', '2', '3', 'a', 'A'],
@@ -25,6 +36,7 @@ export const randomWorld = (seed, tenants) => {
     name: `${letter}${seed}`,
     hasTable: letter === 'a' || below(3) > 0,
     kind: pick(Object.keys(idsOf)),
+    timeFormat: pick(['ms', 'seconds', 'text', 'native']),
   }))
 
   // A rule refers to relations of its own level or a lower one, and under `unless` only to a lower one.
@@ -35,6 +47,31 @@ export const randomWorld = (seed, tenants) => {
     [0, 1, 2, 3],
   ])
   const selfReference = below(4) > 0
+
+  const comparison = (bounds) =>
+    Object.fromEntries(
+      [pick(['lt', 'lte', 'gt', 'gte']), pick(['lt', 'gte'])]
+        .slice(0, 1 + below(2))
+        .map((operator) => [operator, pick(bounds)]),
+    )
+  const timeBounds = times.flatMap((time) => [new Date(time), { fromNowMs: time - now.getTime() }])
+  const randomWhere = () =>
+    pick([
+      { colour: pick([pick(colours), some(colours)]), ...(below(3) === 0 && { rank: below(2) }) },
+      { rank: comparison([0, 0.5, 1, 2]) },
+      { due: comparison(timeBounds) },
+    ])
+  const randomFields = () => ({ colour: pick(colours), rank: pick([0, 1, 2, null]), due: pick([null, ...times]) })
+  const through = (name, is) => ({
+    through: {
+      name,
+      tenant: 'tenant',
+      record: 'record',
+      subject: 'subject',
+      ...(below(2) === 0 && { where: randomWhere() }),
+    },
+    is,
+  })
 
   const ruleFor = (type, allowed, lower, depth, state) => {
     const inner = () => ruleFor(type, allowed, lower, depth + 1, state)
@@ -51,15 +88,15 @@ export const randomWorld = (seed, tenants) => {
       const groups = allowed.length === 0 ? [] : [1, 2].map(() => `${pick(types).name}#${pick(allowed)}`)
       return { shared: (state.kinds = some(['user', 'user', 'client', 'role', 'everyone', ...groups])) }
     }
-    const from = () => ({ from: pick(type.hasTable ? ['parent', 'linked'] : ['linked']), relation: pick(allowed) })
-    const where = () => ({
-      where: { colour: pick([pick(colours), some(colours)]), ...(below(3) === 0 && { rank: below(2) }) },
-    })
+    const links = ['linked', 'joined', ...(type.hasTable ? ['parent'] : [])]
+    const from = () => ({ from: pick(links), relation: pick(allowed) })
+    const where = () => ({ where: randomWhere() })
     return pick([
       () => pick([{ permission: pick(['p', { anyOf: ['p', 'q'] }]) }, { feature: 'f' }]),
+      () => through(`${type.name}_callers`, pick(['user', 'user', 'client'])),
       ...(state.kinds ? [] : [shared, shared, shared]),
       ...(allowed.length > 0 ? [() => pick(allowed), from, from, from] : []),
-      ...(type.hasTable ? [where, () => ({ column: 'owner', is: pick(['user', 'user', 'client']) })] : []),
+      ...(type.hasTable ? [where, where, () => ({ column: 'owner', is: pick(['user', 'user', 'client']) })] : []),
     ])()
   }
 
@@ -67,7 +104,7 @@ export const randomWorld = (seed, tenants) => {
     type.parent = pick(types)
     type.parentKind = pick(['text', type.parent.kind])
     type.kinds = { linked: some(types.map(({ name }) => name)) }
-    type.relations = { linked: { shared: type.kinds.linked } }
+    type.relations = { linked: { shared: type.kinds.linked }, joined: through(`${type.name}_links`, type.parent.name) }
     if (type.hasTable) type.relations.parent = { column: 'parent', is: type.parent.name }
     for (const [at, relation] of relations.entries()) {
       const state = {}
@@ -85,13 +122,18 @@ export const randomWorld = (seed, tenants) => {
     const [type, relation] = kind.split('#')
     return { type, id: pick(idsOf[typeNamed(type).kind]), ...(relation && { relation }) }
   }
-  const rows = []
+  const [rows, joins] = [[], []]
   const shares = new Map()
   for (const tenantId of [...tenants, null]) {
     for (const type of types) {
       for (const id of idsOf[type.kind]) {
-        const parent = pick([null, ...idsOf[type.parent.kind], ...(type.parentKind === 'text' ? ['01'] : [])])
-        const fields = { parent, owner: pick([null, ...users]), colour: pick(colours), rank: pick([0, 1, null]) }
+        const parent = () => pick([null, ...idsOf[type.parent.kind], ...(type.parentKind === 'text' ? ['01'] : [])])
+        const fields = { parent: parent(), owner: pick([null, ...users]), ...randomFields() }
+        for (const [table, subject] of Object.entries({ callers: () => pick([null, ...users]), links: parent })) {
+          for (let count = below(3); count > 0; count--) {
+            joins.push({ table: `${type.name}_${table}`, tenantId, id, subject: subject(), ...randomFields() })
+          }
+        }
         if (type.hasTable && below(6) > 0) rows.push({ type: type.name, tenantId, id, ...fields })
         for (const [relation, admitted] of Object.entries(type.kinds)) {
           for (let count = below(3); count > 0; count--) {
@@ -115,15 +157,30 @@ export const randomWorld = (seed, tenants) => {
         { clientId: pick(users) },
       ]),
       roles: pick([[], some(roles)]),
-      claims: { p: below(3) === 0, q: below(3) === 0, f: below(2) === 0 },
     },
   }))
-  return { types, rows, shares: [...shares.values()], callers, relations, levels }
+  const [ignoresCase, strict] = [seed % 2 === 1, seed % 3 === 0]
+  return { types, rows, joins, shares: [...shares.values()], callers, relations, levels, ignoresCase, strict }
 }
 
+const compare = { lt: (a, b) => a < b, lte: (a, b) => a <= b, gt: (a, b) => a > b, gte: (a, b) => a >= b }
+
+const matches = (row, where = {}, ignoresCase) =>
+  Object.entries(where).every(([column, wanted]) => {
+    const folded = (value) => (ignoresCase && typeof value === 'string' ? value.toLowerCase() : value)
+    if (wanted?.constructor !== Object) return [wanted].flat().map(folded).includes(folded(row[column]))
+    return Object.entries(wanted).every(
+      ([operator, bound]) =>
+        row[column] !== null &&
+        compare[operator](row[column], bound.fromNowMs === undefined ? +bound : +now + bound.fromNowMs),
+    )
+  })
+
 /** Tries every rule on every record until nothing changes, level by level. The result answers for a type, id and relation. */
-export const naiveAnswers = ({ types, rows, shares, levels }, { tenantId, principal }) => {
-  const { userId, roles, claims } = principal
+export const naiveAnswers = ({ types, rows, joins, shares, levels, ignoresCase, strict }, { tenantId, principal }) => {
+  const { userId, roles } = principal
+  if (strict && userId !== undefined && roles.length === 0) return () => false
+  const met = { p: roles.includes('staff'), q: userId === 'bob', f: tenantId === 'acme' }
   const clientId = userId === undefined ? principal.clientId : undefined
   const held = new Set()
   const holds = (type, id, relation) => held.has(`${type} ${id} ${relation}`)
@@ -138,14 +195,24 @@ export const naiveAnswers = ({ types, rows, shares, levels }, { tenantId, princi
             share.type === type.name && share.id === id && share.relation === name && kinds.includes(share.kind),
         )
         .map((share) => share.subject)
+    const joined = ({ name, where }) =>
+      joins
+        .filter(
+          (join) =>
+            join.table === name && join.tenantId === tenantId && join.id === id && matches(join, where, ignoresCase),
+        )
+        .map((join) => join.subject)
     if (typeof rule === 'string') return holds(type.name, id, rule)
     if (rule.anyOf) return rule.anyOf.some(inner)
     if (rule.allOf) return rule.allOf.every(inner)
     if (rule.allow) return inner(rule.allow) && !inner(rule.unless)
-    if (rule.permission) return (rule.permission.anyOf ?? [rule.permission]).some((name) => claims[name])
-    if (rule.feature) return claims.f
+    if (rule.permission) return (rule.permission.anyOf ?? [rule.permission]).some((name) => met[name])
+    if (rule.feature) return met.f
     if (rule.column) return row.owner === (rule.is === 'user' ? userId : clientId)
-    if (rule.where) return Object.entries(rule.where).every(([column, wanted]) => [wanted].flat().includes(row[column]))
+    if (rule.through) return joined(rule.through).includes(rule.is === 'user' ? userId : clientId)
+    if (rule.where) return matches(row, rule.where, ignoresCase)
+    if (rule.from === 'joined')
+      return joined(type.relations.joined.through).some((link) => holds(type.parent.name, link, rule.relation))
     if (rule.from === 'parent') return row.parent !== null && holds(type.parent.name, row.parent, rule.relation)
     if (rule.from) return subjects('linked', type.kinds.linked).some((link) => holds(link.type, link.id, rule.relation))
     return subjects(relation, rule.shared).some(
