@@ -46,8 +46,9 @@ export const postgresDatabase = (source: PostgresSource): Database => {
     }
   }
 
-  // A transaction pooler may not keep prepared statements, and `listen: false` is the advice for one.
-  let prepares = source.listen
+  // A transaction pooler may not keep prepared statements, and `listen: false` is the advice for one. The application's
+  // own connections are left as they were.
+  let prepares = source.listen && source.pool === undefined
 
   // It is not sent again when the connection is lost, since it may have been committed.
   const change: Run = async (query, tenantId) => {
