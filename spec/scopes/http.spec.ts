@@ -2,7 +2,7 @@ import { expect } from 'chai'
 import request from 'supertest'
 import { clientState, jwtBearer, problemDetails, protectedResource } from 'tenantry/express'
 import { requestContext, requirePermission } from 'tenantry/express'
-import { managementContract, managementRouter } from 'tenantry/management'
+import { managementRouter } from 'tenantry/management'
 import { createTokenSigner } from 'tenantry/testing'
 import { routes } from '../management/routes.js'
 import { setUp as setUpManagement } from '../management/setup.js'
@@ -99,8 +99,7 @@ describeOnExpress('scopes in a request', (express) => {
     const before = await audit()
     for (const tenantId of ['acme', null]) {
       const headers = bearer(signer.sign({ tenantId, userId: 'admin', roles: ['admin'] }))
-      for (const name of Object.keys(managementContract.endpoints)) {
-        const [line, body] = routes[name]
+      for (const [line, body] of Object.values(routes)) {
         const [method, url] = line.split(' ')
         const { status } = await request(app)[method.toLowerCase()](url).set(headers).send(body)
         if (!/^GET (\/settings)?\/me\b/.test(line)) expect(status, line).to.be.oneOf([403, 404])
