@@ -4,6 +4,7 @@ import { checkNames } from '../core/catalog.js'
 import type { Context } from '../core/context.js'
 import { show, type TenantryError } from '../core/errors.js'
 import { cacheable, joinKeys } from '../core/memo.js'
+import { memoize } from '../core/memoize.js'
 import { checkDefinition, isRecord } from '../core/options.js'
 import { namesIn, type PermissionDefinition } from './definitions.js'
 
@@ -23,23 +24,12 @@ export interface ScopeTable {
 /** Whether OAuth can carry this text as one scope (RFC 6749, section 3.3). */
 export const isScopeToken = (scope: unknown): boolean => typeof scope === 'string' && /^[!#-[\]-~]+$/.test(scope)
 
-/** What is worked out once for each caller's list, which is frozen. */
-interface Held {
-  readonly names: ReadonlySet<string>
-  readonly cacheKey: string
-}
-
-const heldByList = new WeakMap<readonly string[], Held>()
-
-const heldIn = (scopes: readonly string[]): Held => {
-  let held = heldByList.get(scopes)
-  if (held === undefined) {
-    const joined = joinKeys(scopes)
-    const cacheKey = joined.length <= 512 ? `=${joined}` : createHash('sha256').update(joined, 'utf16le').digest('hex')
-    heldByList.set(scopes, (held = { names: new Set(scopes), cacheKey }))
-  }
-  return held
-}
+/** This is worked out once for each caller's list, which is frozen. */
+const heldIn = memoize((scopes: readonly string[]): { names: ReadonlySet<string>; cacheKey: string } => {
+  const joined = joinKeys(scopes)
+  const cacheKey = joined.length <= 512 ? `=${joined}` : createHash('sha256').update(joined, 'utf16le').digest('hex')
+  return { names: new Set(scopes), cacheKey }
+})
 
 /** Scopes as a source of answers. Callers share remembered answers only if their scopes are the same, or they have none. */
 export const callersScopes: object = cacheable({}, [], ({ principal }) =>

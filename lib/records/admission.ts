@@ -43,7 +43,7 @@ export const createAdmission = (
     if (strict && hasNoRole(context)) return 'not-a-member'
     if (!scopes.covers(context, relation.action)) return 'out-of-scope'
     if (!strict || veto === undefined) return undefined
-    const answer = veto({ context, permission: asPermission(relation), resource: undefined })
+    const answer = veto({ context: withoutScopes(context), permission: asPermission(relation), resource: undefined })
     return andThen(answer, (vetoed) => (checkVeto(vetoed) ? 'vetoed' : undefined))
   }
 

@@ -1,6 +1,9 @@
 import { expect } from 'chai'
+import express from 'express'
 import * as t from 'io-ts'
+import request from 'supertest'
 import { setting } from 'tenantry'
+import { problemDetails, requestContext, requireRecord } from 'tenantry/express'
 import { recordType } from 'tenantry/records'
 import { onEachDatabase } from '../records/support/databases.js'
 import { rejects } from '../support/errors.js'
@@ -20,6 +23,7 @@ describe('scopes in a write with as', () => {
       roles: { ...options.roles, owner: 'all' },
       members: { ownerRole: 'owner' },
       settings: [theme],
+      events: {},
     })
     await tenantry.tenants.create({ id: 'acme' })
     await tenantry.members.add(self, ['admin'])
@@ -63,7 +67,7 @@ describe('scopes in a write with as', () => {
     expect(await members.count('acme')).to.equal(0)
   })
 
-  it('hold inside a transaction, whose audit entry names the actor', async () => {
+  it('hold inside a transaction, whose audit entry and event name the actor', async () => {
     const actor = { clientId: 'agent' }
     const add = (scopes) =>
       tenantry.transaction((tx) => tx.members.add(other, ['viewer'], { as: caller(scopes, { actor }), needs }))
@@ -75,6 +79,7 @@ describe('scopes in a write with as', () => {
     await refusal(set([]))
     await set(['tenantry:settings'])
     expect((await tenantry.audit.listAll())[0].by).to.eql({ ...self, actor })
+    expect((await tenantry.events.list({ tenantId: 'acme' }))[0].by).to.eql({ ...self, actor })
   })
 })
 
@@ -121,6 +126,26 @@ onEachDatabase('scopes for records', (db) => {
     expect(await listed(onLeave, 'ticket:close')).to.eql([])
     expect(await records.isGranted(onLeave, 'ticket:close', '1')).to.equal(false)
     await refusal(recordManager.share(first, 'watcher', { userId: 'u3' }, { as: onLeave }))
+  })
+
+  it('never lift a veto of an action', async () => {
+    const { records, permissions } = setUp({
+      ...{ store: db.store, records: [ticket], strict: true, members: { ownerRole: 'admin' } },
+      veto: ({ context, permission }) =>
+        permission.name === 'ticket:view' && permissions.isGranted(context, 'on leave'),
+    })
+    expect(await records.isGranted(closer(['ticket:view']), 'ticket:view', '1')).to.equal(true)
+    expect(await records.isGranted(caller(['ticket:view']), 'ticket:view', '1')).to.equal(false)
+  })
+
+  it('hold behind requireRecord, even with a wrapped checker', async () => {
+    const authenticate = ({ query }) => closer([query.scope])
+    for (const checker of [records, { ...records, isGranted: async () => true }]) {
+      const app = express().use(requestContext({ authenticate }))
+      app.get('/:id', requireRecord(checker, 'ticket:view'), (_req, res) => res.sendStatus(204)).use(problemDetails())
+      await request(app).get('/1?scope=tickets.read').expect(204)
+      await request(app).get('/1?scope=openid').expect(403).expect('WWW-Authenticate', asking('openid tickets.read'))
+    }
   })
 
   it('are asked for only where the user may act', async () => {
