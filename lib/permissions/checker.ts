@@ -140,7 +140,10 @@ const ungated = (entry: PreparedPermission): PreparedPermission =>
   entry.gate === undefined ? entry : { ...entry, gate: undefined }
 
 /** With `strict`, a user who has no role is refused every permission. */
-export const permissionCheckerOf = (options: PermissionCheckerOptions, { strict = false }): PermissionChecker => {
+export const permissionCheckerOf = (
+  options: PermissionCheckerOptions,
+  { strict = false }: { readonly strict?: boolean },
+): PermissionChecker => {
   checkOptions(options)
   const groups = mergeGroups(options.groups)
   const definitions = Object.freeze(groups.flatMap((group) => flatten(group.permissions)))

@@ -117,6 +117,25 @@ describe('the built-in modules', () => {
       await rejects(resolve(permissionsFor(permissionGroup('other', [permission('other')]))), 'unknown-name', '"other"')
     })
 
+    it('give a named scope all that any module gives it', async () => {
+      const { resolve } = await start(
+        [permissionsModule],
+        [
+          permissionOptions.add({
+            groups: [orders],
+            roleDefaults: [{ clerk: 'all' }],
+            scopes: [{ desk: ['orders:view'] }],
+          }),
+          permissionOptions.add({
+            groups: [permissionGroup('orders', [permission('orders:print')])],
+            scopes: [{ desk: ['orders:print'] }],
+          }),
+        ],
+      )
+      const agent = { ...clerk, principal: { ...clerk.principal, scopes: ['desk'] } }
+      expect([...(await (await resolve(permissionsKey)).granted(agent))]).to.eql(['orders:view', 'orders:print'])
+    })
+
     it('take definitions and resolvers from services', async () => {
       const [repositoryKey, groupsKey] = [serviceKey('repository'), serviceKey('groups')]
       const services = [

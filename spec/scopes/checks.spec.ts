@@ -97,8 +97,7 @@ describe('scopes in a permission check', () => {
     const context = caller(scopes, { actor })
     scopes.push('tickets.all')
     expect(context.principal).to.eql({ userId: 'u1', roles: ['admin'], scopes: ['tickets.read'], actor })
-    expect(context.principal.scopes).to.be.frozen
-    expect(context.principal.actor).to.be.frozen
+    expect([context.principal.scopes, context.principal.actor].map(Object.isFrozen)).to.eql([true, true])
     expect(createContext(JSON.parse(JSON.stringify(context)))).to.eql(context)
   })
 
