@@ -37,3 +37,24 @@ export const checkTypes = <Options extends object>(
     }
   }
 }
+
+/** Refuses a value that does not fit, as in `limit must be a whole number, but is "ten".` */
+export function checkArgument(
+  fits: boolean,
+  what: string,
+  expected: string,
+  value: unknown,
+  code: ErrorCode = 'invalid-value',
+): asserts fits {
+  if (!fits) throw tenantryError(code, `${what} must be ${expected}, but is ${show(value)}.`)
+}
+
+/** It goes by shape, since another copy or build of a package has other classes. */
+export const hasMethods = (value: unknown, ...names: readonly string[]): boolean =>
+  isRecord(value) && names.every((name) => typeof value[name] === 'function')
+
+/** Refuses at set-up a part that lacks a method. `needs` begins the message, as in `'liftQuota needs a quota'`. */
+export const checkPart = <Part>(part: Part | undefined, methods: readonly (keyof Part)[], needs: string): Part => {
+  if (methods.every((method) => typeof part?.[method] === 'function')) return part as Part
+  throw tenantryError('invalid-definition', `${needs}, but got ${show(part)}.`)
+}
