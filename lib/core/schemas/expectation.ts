@@ -38,7 +38,7 @@ const ofZod = (issue: Details): string | undefined => {
   const unit = units.get(origin) ?? ''
   if (code === 'too_small') return `${inclusive === false ? 'more than' : 'at least'} ${minimum}${unit}`
   if (code === 'too_big') return `${inclusive === false ? 'less than' : 'at most'} ${maximum}${unit}`
-  if (code === 'invalid_type') return `a value of the type ${expected}`
+  if (code === 'invalid_type') return expected === undefined ? 'a value' : `a value of the type ${expected}`
   if (code === 'invalid_value' && values) return `one of ${values.map(String).join(', ')}`
   return code === 'invalid_format' ? formatOf(issue) : undefined
 }

@@ -25,6 +25,7 @@ interface YupError {
   readonly message: string
   readonly type?: string
   readonly path?: string
+  readonly params?: { readonly type?: string }
   readonly inner: readonly YupError[]
 }
 
@@ -39,10 +40,16 @@ const runStandard = (standard: StandardSchemaV1.Props, value: unknown): Result |
 }
 
 /** Yup writes a path as `a.b[0]["c.d"]`. The `code` tells a wrong type from a failed check, as zod's does. */
-const issueOf = ({ message, type, path = '' }: YupError): StandardSchemaV1.Issue & { readonly code: string } => ({
+const issueOf = ({
+  message,
+  type,
+  path = '',
+  params,
+}: YupError): StandardSchemaV1.Issue & Record<'code' | 'expected', unknown> => ({
   message,
   path: Array.from(path.matchAll(/\["(.*?)"\]|[^.[\]]+/g), ([plain, quoted]) => quoted ?? plain),
   code: type === 'typeError' || type === 'optionality' ? 'invalid_type' : 'custom',
+  expected: params?.type,
 })
 
 /** The path of a key such as `constructor`, which Yup takes for a field of its schema, and then fails on. */
