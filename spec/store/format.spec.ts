@@ -8,6 +8,7 @@ import { rejects } from '../support/errors.js'
 import { apiKey, appOn, seats, theme, userIn } from './support/app.js'
 import { describeOnSql } from './support/databases.js'
 import { version2App } from './support/version-2.js'
+import { version3App } from './support/version-3.js'
 import { until } from './support/waiting.js'
 
 const version1 = (migrate) => (database) => {
@@ -117,6 +118,67 @@ describeOnSql('A dump of version 2', (database) => {
       ['by-role', 'open'],
       ['by-team', 'open'],
     ])
+  })
+})
+
+describeOnSql('A dump of version 3', (database) => {
+  const kind = database.name === 'SQLite' ? 'sqlite' : 'postgres'
+  const fixture = (name) => readFileSync(new URL(`fixtures/version-3.${name}`, import.meta.url), 'utf8')
+  const secrets = JSON.parse(fixture('secrets.json'))[kind]
+  const open = async (options?) => version3App(await database.open(), options)
+  beforeEach(() => database.sql(fixture(`${kind}.sql`)))
+
+  it('has its roles, and keys of which some end', async () => {
+    const rightsAt = async (time) => {
+      const { apiKeys, permissions } = await open({ time })
+      const rightsOf = (name) =>
+        apiKeys.verify(secrets[name]).then(
+          async (context) => [...(await permissions.granted(context))].join(),
+          ({ code }) => code,
+        )
+      return Promise.all(['personal', 'service', 'serviceBefore', 'visit'].map(rightsOf))
+    }
+    expect(await rightsAt('2030-03-10T12:59:59Z')).to.deep.equal([
+      'read',
+      'write',
+      'write',
+      'read,write,tenantry:roles',
+    ])
+    expect(await rightsAt('2030-03-10T13:00:00Z')).to.deep.equal(['read', 'write', 'invalid-token', 'invalid-token'])
+    expect(await (await open()).roleDirectory.list('acme')).to.deep.equal(['empty', 'owner', 'rédacteur'])
+  })
+
+  it('has its invitations, and knows who accepted one or has left since', async () => {
+    const { invitations, members } = await open()
+    const accept = (name, userId) =>
+      invitations.accept(secrets[name], { userId, verifiedEmail: `${userId}@example.com` })
+    expect(await members.seatsUsed('acme')).to.equal(4)
+    for (const accepted of [await accept('open', 'bob'), await accept('accepted', 'cy')])
+      expect(accepted).to.deep.equal({ tenantId: 'acme', roles: ['rédacteur'] })
+    expect(await rejects(accept('forLeaver', 'dee'), 'invalid-invitation')).to.include({ reason: 'withdrawn' })
+  })
+
+  it('has its keyed count, and remembers its warning', async () => {
+    const warnings = []
+    const { quotas } = await open({ notify: (warning) => warnings.push(warning) })
+    const ann = userIn('acme')
+    expect(await quotas.calls.consume(ann, 2, { key: 'order-1' })).to.include({ used: 2, repeated: true })
+    await quotas.calls.consume(ann, 4)
+    await quotas.calls.release(ann, 6)
+    await quotas.calls.consume(ann, 7)
+    await until(() => warnings.length > 0)
+    expect(warnings.map(({ used }) => used)).to.deep.equal([7])
+  })
+
+  it('has its events, and delivers those that a consumer had yet to get', async () => {
+    const { events } = await open()
+    expect((await events.list({ tenantId: 'acme', type: 'member.removed' }))[0].data).to.include({ userId: 'dee' })
+    const heard = []
+    const consumer = await events.consume('crm', (event) => void heard.push(event), { types: ['note.written'] })
+    await events.record(userIn('acme'), 'note.written', { text: 'third' })
+    await until(() => heard.length === 3).finally(consumer.stop)
+    expect(heard.map(({ data }) => data.text)).to.deep.equal(['first', 'zweite ü', 'third'])
+    expect(heard[0].by).to.deep.include({ userId: 'ann', actor: { userId: 'ops' } })
   })
 })
 

@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { expect } from 'chai'
-import { createMemberDirectory } from 'tenantry'
+import * as current from 'tenantry'
 import { createRecordChecker, createRecordManager, recordType } from 'tenantry/records'
 import { rejects } from '../support/errors.js'
 import { appOn, namesUpTo, partsOfSignUp, signUp, userIn } from './support/app.js'
@@ -23,7 +23,7 @@ describeOnSql('A database of version 1', (database) => {
     await rejects(keyed(app), 'invalid-configuration', 'version 2', 'tenantry migrate')
 
     await app.store.transaction((transaction) => signUp(app, 'initech', transaction))
-    const members = createMemberDirectory({ store: app.store })
+    const members = current.createMemberDirectory({ store: app.store })
     expect((await members.tenantsOf('ann')).map(({ tenantId }) => tenantId)).to.deep.equal(['acme', 'initech'])
     await members.remove({ tenantId: 'initech', userId: 'ann' })
     await app.tenants.remove('initech')
@@ -54,29 +54,85 @@ describeOnSql('A database of version 1', (database) => {
   })
 })
 
-/** The last release that knew only version 1. */
-const release = '78ea716'
-const archive = spawnSync('git', ['archive', release, 'lib'], { maxBuffer: Infinity })
-
-const importRelease = async () => {
-  const folder = scratchFile()
-  mkdirSync(folder)
-  expect(spawnSync('tar', ['-x', '-C', folder], { input: archive.stdout }).status).to.equal(0)
-  writeFileSync(join(folder, 'package.json'), '{ "type": "module" }')
-  symlinkSync(resolve('node_modules'), join(folder, 'node_modules'))
-  const entries = ['index', 'store/sql/sqlite', 'store/sql/postgres']
-  const modules = entries.map((entry) => import(pathToFileURL(join(folder, `lib/${entry}.ts`)).href))
-  return Object.assign({}, ...(await Promise.all(modules)))
+/** Describes a suite that runs an earlier commit's source. `released` has its exports once the tests run. */
+const describeBeside = (commit, entries, suite) => {
+  const archive = spawnSync('git', ['archive', commit, 'lib'], { maxBuffer: Infinity })
+  if (archive.status !== 0)
+    return describe.skip(`Beside ${commit} (skipped: git has no such commit here)`, () => suite({}))
+  describe(`Beside the release ${commit},`, () => {
+    const released = {}
+    before(async function () {
+      this.timeout(120_000)
+      const folder = scratchFile()
+      mkdirSync(folder)
+      expect(spawnSync('tar', ['-x', '-C', folder], { input: archive.stdout }).status).to.equal(0)
+      writeFileSync(join(folder, 'package.json'), '{ "type": "module" }')
+      symlinkSync(resolve('node_modules'), join(folder, 'node_modules'))
+      for (const entry of [...entries, 'store/sql/sqlite', 'store/sql/postgres'])
+        Object.assign(released, await import(pathToFileURL(join(folder, `lib/${entry}.ts`)).href))
+    })
+    suite(released)
+  })
 }
 
-const suite = archive.status === 0 ? describe : describe.skip
-suite(`Beside the first release${archive.status === 0 ? '' : ` (skipped: git has no commit ${release} here)`}`, () => {
-  let first
-  before(async function () {
-    this.timeout(120_000)
-    first = await importRelease()
-  })
+// The last release that knew only version 2.
+describeBeside('5271f1a', ['index', 'records/index'], (second) => {
+  describeOnSql('a migrated database', (database) => {
+    const setUpBy = (library, store, options = {}) =>
+      library.createTenantry({
+        store,
+        permissions: [library.permissionGroup('all', [library.permission('read')])],
+        roles: { admin: 'all' },
+        features: [library.numberFeature('calls', { default: 10 })],
+        quotas: { calls: { limit: 'calls', period: 'total', thresholds: { at: [0.1], notify: () => {} } } },
+        records: [library.recordType('note', { relations: { read: { shared: ['user'] } } })],
+        ...options,
+      })
 
+    it('keeps a running instance working beside all that version 3 stores', async () => {
+      const open = database.name === 'SQLite' ? second.sqliteStore : second.postgresStore
+      const old = setUpBy(second, await open({ ...database.place, cache: { maxStaleMs: Infinity }, timeoutMs: 25_000 }))
+      database.later(old.close)
+      const [ann, bob] = ['ann', 'bob'].map((userId) => ({ tenantId: 'acme', userId }))
+      await old.tenants.create({ id: 'acme' })
+      await old.members.add(ann, ['admin'])
+      const context = await old.contextFor(ann)
+      await old.quotas.calls.consume(context, 1, { key: 'first' })
+      expect(await old.roleDirectory.rolesOf(bob)).to.deep.equal([])
+
+      const app = setUpBy({ ...current, recordType }, await database.open(), { events: {}, apiKeys: { prefix: 'app' } })
+      const as = await app.contextFor(ann)
+      await app.roleDirectory.create({ tenantId: 'acme', role: 'clerk' })
+      const key = await app.apiKeys.create({ ...ann, name: 'CI', scopes: 'all' }, { as })
+      const { secret } = await app.invitations.create({ tenantId: 'acme', email: 'bob@example.com', roles: ['clerk'] })
+      await app.invitations.accept(secret, { userId: 'bob', verifiedEmail: 'bob@example.com' })
+      await app.quotas.calls.consume(as, 2, { key: 'second' })
+
+      await until(async () => (await old.roleDirectory.rolesOf(bob)).length === 1)
+      expect(await old.quotas.calls.consume(context, 2, { key: 'second' })).to.include({ used: 3, repeated: true })
+      expect(await old.quotas.calls.consume(context)).to.include({ used: 4 })
+      await old.recordManager.share({ tenantId: 'acme', type: 'note', id: '1' }, 'read', { userId: 'ann' })
+      expect(await app.records.isGranted(as, 'note:read', '1')).to.equal(true)
+      expect(await old.audit.list({ tenantId: 'acme' })).to.have.length(
+        (await app.audit.list({ tenantId: 'acme' })).length,
+      )
+
+      await app.apiKeys.verify(key.secret)
+      await old.members.remove(ann)
+      await until(() =>
+        app.apiKeys.verify(key.secret).then(
+          () => false,
+          ({ code }) => code === 'invalid-token',
+        ),
+      )
+      await old.eraseTenant('acme')
+      expect(await database.count("tenantry_values where tenant = 'acme'")).to.equal(0)
+    })
+  })
+})
+
+// The last release that knew only version 1.
+describeBeside('78ea716', ['index'], (first) => {
   describeOnSql('a migrated database', (database) => {
     const cache = { maxStaleMs: Infinity }
     const oldInstance = async (timeoutMs = 25_000) => {
