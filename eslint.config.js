@@ -67,7 +67,15 @@ export default tseslint.config(
     // A promise is truthy, so a forgotten `await` on `isGranted` is a grant.
     name: 'promises',
     files: ['{lib,examples}/**/*.{ts,tsx}'],
-    languageOptions: { parserOptions: { project: ['tsconfig.source.json', 'lib/management/console/tsconfig.json'] } },
+    languageOptions: {
+      parserOptions: {
+        project: [
+          'tsconfig.source.json',
+          'lib/management/console/tsconfig.json',
+          'examples/tracker/page/tsconfig.json',
+        ],
+      },
+    },
     rules: { '@typescript-eslint/no-floating-promises': 'error', '@typescript-eslint/no-misused-promises': 'error' },
   },
   importRules,

@@ -1,4 +1,3 @@
-import { join } from 'node:path'
 import express, { type Express } from 'express'
 import {
   clientState,
@@ -9,35 +8,46 @@ import {
   tenantFromHeader,
 } from 'tenantry/express'
 import { managementConsole, managementRouter, ownTenantsRouter } from 'tenantry/management'
+import type { Billing } from './billing.js'
 import type { Data } from './database.js'
-import { createAuthenticate, demoSignIn } from './identity.js'
-import { type Billing, billingRoutes, stripeWebhook } from './routes/billing.js'
-import { peopleRoutes } from './routes/people.js'
+import { authenticate, demoUsers } from './identity.js'
+import { billingRoutes, stripeWebhook } from './routes/billing.js'
+import { joiningRoutes } from './routes/joining.js'
+import { keyRoutes } from './routes/keys.js'
+import { pageRoutes } from './routes/page.js'
+import { invitationRoutes, memberRoutes, roleRoutes } from './routes/people.js'
 import { projectRoutes } from './routes/projects.js'
-import { signUpRoute, tenantRoutes } from './routes/tenant.js'
+import { supportRoutes } from './routes/support.js'
+import { teamRoutes } from './routes/teams.js'
+import { tenantRoutes } from './routes/tenant.js'
 
-export const createApp = (data: Data, billing: Billing): Express => {
+export const createApp = async (data: Data, billing: Billing): Promise<Express> => {
   const { tenantry } = data
-  const { tenants, roleDirectory } = tenantry
-  const authenticate = createAuthenticate(data)
   const app = express()
 
   // These run for no tenant.
-  app.use(express.static(join(import.meta.dirname, 'public')))
+  app.use(await pageRoutes())
   app.use('/admin', managementConsole({ apiPath: '/admin/api' }))
   app.get('/health', async (_req, res) => void res.sendStatus((await tenantry.health()).ok ? 200 : 503))
-  app.use('/demo', demoSignIn())
-  app.use('/webhooks/stripe', stripeWebhook(data, billing))
-  app.post('/api/sign-up', express.json(), signUpRoute(data, authenticate))
+  app.get('/demo/users', (_req, res) => void res.json(demoUsers))
+  app.use('/webhooks/stripe', stripeWebhook(billing))
+  app.use('/api', joiningRoutes(data))
 
-  // From here on, a user names a tenant in X-Tenant-Id, and gets in only with a role there.
-  app.use(requestContext({ authenticate, tenants, roleDirectory, tenantResolvers: [tenantFromHeader()] }))
+  // From here on, a user names a tenant in X-Tenant-Id, and gets in only with a role there. A key has its own tenant.
+  app.use(requestContext({ tenantry, authenticate, tenantResolvers: [tenantFromHeader()] }))
   app.use('/admin/api', managementRouter({ tenantry }), ownTenantsRouter({ tenantry }))
-  app.use('/api', requireAuthentication(), requireTenant(), peopleRoutes(data))
+  app.use('/api', requireAuthentication(), supportRoutes(data))
+
+  app.use('/api', requireTenant())
   app.get('/api/state', clientState({ tenantry }))
   app.use('/api/projects', projectRoutes(data))
-  app.use('/api/tenant', tenantRoutes(data, billing))
+  app.use('/api/members', memberRoutes(data))
+  app.use('/api/invitations', invitationRoutes(data))
+  app.use('/api/roles', roleRoutes(data))
+  app.use('/api/teams', teamRoutes(data))
+  app.use('/api/keys', keyRoutes(data))
   app.use('/api/billing', billingRoutes(data, billing))
+  app.use('/api/tenant', tenantRoutes(data))
 
   return app.use(problemDetails())
 }

@@ -1,7 +1,8 @@
 import { createContext } from 'tenantry'
-import type { Data } from './database.js'
+import type { Data, Db, Tx } from './database.js'
+import { signUp } from './routes/joining.js'
 import { addProject } from './routes/projects.js'
-import { signUp } from './routes/tenant.js'
+import { chatToken } from './tenantry.js'
 
 const design = { type: 'team', id: 'Design', relation: 'member' } as const
 
@@ -18,31 +19,41 @@ const acmeProjects = [
   { name: 'Website relaunch', owner: 'acme-owner', share: ['editor', design] },
 ] as const
 
-/** Fills an empty database once. Acme is on the free plan, one step short of its limits, and Globex is on a trial. */
-export const seed = async (data: Data): Promise<void> => {
-  const { tenants, members, recordManager } = data.tenantry
+/** Acme is on the free plan, one step short of its limits. */
+const seedAcme = async (tx: Tx, db: Db): Promise<void> => {
+  const tenantId = 'acme'
+  await signUp(tx, db, { id: tenantId, name: 'Acme' }, 'acme-owner')
+  const as = await tx.contextFor({ tenantId, userId: 'acme-owner' })
+  await tx.apiKeys.create({ tenantId, userId: 'acme-owner', name: 'Wallboard', scopes: ['projects.read'] }, { as })
+  await tx.tenants.update({ id: tenantId, trial: null })
+  await tx.settingManager.set({ tenantId }, chatToken, 'not-a-real-token')
+  await tx.invitations.create({ tenantId, email: 'designer@example.com', roles: ['member'] }, { as })
+
+  await db.insertInto('teams').values({ tenant_id: tenantId, id: design.id }).execute()
+  for (const [userId, role] of Object.entries({ 'acme-member': 'member', consultant: 'guest' })) {
+    await tx.members.add({ tenantId, userId }, [role], { as })
+    await tx.recordManager.share({ tenantId, type: 'team', id: design.id }, 'member', { userId }, { as })
+  }
+  for (const project of acmeProjects) {
+    const by = createContext({ tenantId, principal: { userId: project.owner } })
+    const { id } = await addProject(tx, db, by, project.name)
+    if (!('share' in project)) continue
+    const [relation, subject] = project.share
+    await tx.recordManager.share({ tenantId, type: 'project', id }, relation, subject, { by })
+  }
+}
+
+/** Globex is on a trial, with an add-on. */
+const seedGlobex = async (tx: Tx, db: Db): Promise<void> => {
+  await signUp(tx, db, { id: 'globex', name: 'Globex' }, 'globex-owner')
+  await tx.tenants.update({ id: 'globex', addOns: { 'extra-seats': 1 } })
+  await tx.members.add({ tenantId: 'globex', userId: 'consultant' }, ['member'])
+}
+
+/** Fills an empty database once. */
+export const seed = async ({ tenantry: { members }, write }: Data): Promise<void> => {
   if ((await members.count(null)) > 0) return
-
-  await data.write(async (writer) => {
-    const { db, transaction } = writer
-    await members.add({ tenantId: null, userId: 'operator' }, ['owner'], { transaction })
-    await signUp(data, writer, { id: 'globex', name: 'Globex' }, 'globex-owner')
-    await members.add({ tenantId: 'globex', userId: 'consultant' }, ['member'], { transaction })
-
-    const tenantId = 'acme'
-    await signUp(data, writer, { id: tenantId, name: 'Acme' }, 'acme-owner')
-    await tenants.update({ id: tenantId, trial: null }, { transaction })
-    await db.insertInto('teams').values({ tenant_id: tenantId, id: design.id }).execute()
-    for (const [userId, role] of Object.entries({ 'acme-member': 'member', consultant: 'guest' })) {
-      await members.add({ tenantId, userId }, [role], { transaction })
-      await recordManager.share({ tenantId, type: 'team', id: design.id }, 'member', { userId }, { transaction })
-    }
-    for (const project of acmeProjects) {
-      const owner = createContext({ tenantId, principal: { userId: project.owner } })
-      const { id } = await addProject(data, writer, owner, project.name)
-      if (!('share' in project)) continue
-      const [relation, subject] = project.share
-      await recordManager.share({ tenantId, type: 'project', id }, relation, subject, { transaction })
-    }
-  })
+  await members.add({ tenantId: null, userId: 'operator' }, ['owner'])
+  await write(createContext({ tenantId: 'acme' }), seedAcme)
+  await write(createContext({ tenantId: 'globex' }), seedGlobex)
 }

@@ -4,32 +4,35 @@ import { sql } from 'kysely'
 import type { Context } from 'tenantry'
 import { contextOf, receiveBlob, requirePermission, requireRecord, sendBlob, tenantIdOf } from 'tenantry/express'
 import { z } from 'zod'
-import type { Data, Writer } from '../database.js'
-import { httpError, Name, parse } from '../input.js'
+import type { Data, Db, Tx } from '../database.js'
+import { Name, parse, refusal } from '../input.js'
+import { pageSize } from '../tenantry.js'
+import { teamsOf } from './teams.js'
 
-const pageSize = 6
+const relations = ['viewer', 'editor'] as const
 
 const Share = {
-  relation: z.enum(['viewer', 'editor']),
+  /** Without one, it is no longer shared with the subject. */
+  relation: z.enum(relations).optional(),
   subject: z.union([
     z.object({ userId: Name }),
     z.object({ type: z.literal('team'), id: Name, relation: z.literal('member') }),
   ]),
 }
 
-/** The row and its count against the plan are committed together. */
-export const addProject = async ({ tenantry }: Data, { db, transaction }: Writer, context: Context, name: string) => {
-  const [tenant_id, owner_id] = [context.tenantId, context.principal?.userId]
-  if (tenant_id === null || owner_id === undefined) throw httpError(403, 'Only a user of a tenant can own a project.')
-  const project = { tenant_id, id: randomUUID(), owner_id, name, status: 'open', created_at: new Date().toISOString() }
-  await tenantry.quotas.projects.consume(context, 1, { transaction })
+/** The row, its count against the plan and its event are committed together. */
+export const addProject = async (tx: Tx, db: Db, context: Context, name: string) => {
+  const [id, tenant_id, owner_id] = [randomUUID(), context.tenantId, context.principal?.userId]
+  if (tenant_id === null || owner_id === undefined) throw refusal(403, 'Only a user of a tenant can own a project.')
+  const project = { tenant_id, id, owner_id, name, status: 'open', created_at: new Date().toISOString() }
+  await tx.quotas.projects.consume(context)
   await db.insertInto('projects').values(project).execute()
+  await tx.events.record(context, 'project.created', { id, name })
   return project
 }
 
-export const projectRoutes = (data: Data): Router => {
-  const { tenantry, db, write } = data
-  const { permissions, records, recordManager, quotas, blobs } = tenantry
+export const projectRoutes = ({ tenantry, dbFor, write }: Data): Router => {
+  const { permissions, records, recordManager, members, settings, blobs } = tenantry
   const may = (relation: 'view' | 'edit' | 'manage') => requireRecord(records, `project:${relation}`)
   const recordOf = (req: Request<{ id: string }>) => ({
     tenantId: tenantIdOf(req),
@@ -41,38 +44,42 @@ export const projectRoutes = (data: Data): Router => {
 
   router.get('/', async (req, res) => {
     const { page } = parse(req.query, { page: z.coerce.number().int().min(1).max(100_000).default(1) })
+    const context = contextOf(req)
+    const size = await settings.get(context, pageSize)
     // The rule that guards one project also filters the list, tenant included, so the database does the paging.
-    const visible = await records.filter(contextOf(req), 'project:view')
-    const rows = await db
+    const visible = await records.filter(context, 'project:view')
+    const rows = await dbFor(context)
       .selectFrom('projects')
       .select(['id', 'name', 'status', 'owner_id'])
       .where(visible.into(sql<boolean>))
       .orderBy('created_at', 'desc')
       .orderBy('id')
-      .offset((page - 1) * pageSize)
-      .limit(pageSize + 1)
+      .offset((page - 1) * size)
+      .limit(size + 1)
       .execute()
-    const shown = rows.slice(0, pageSize)
+    const shown = rows.slice(0, size)
     const granted = await records.granted(
-      contextOf(req),
+      context,
       'project',
       shown.map(({ id }) => id),
     )
     const items = shown.map((row) => ({ ...row, may: [...(granted.get(row.id) ?? [])] }))
-    res.json({ items, more: rows.length > pageSize })
+    res.json({ page, items, more: rows.length > size })
   })
 
   router.post('/', requirePermission(permissions, 'projects:create'), express.json(), async (req, res) => {
     const { name } = parse(req.body, { name: Name })
-    res.status(201).json(await write((writer) => addProject(data, writer, contextOf(req), name)))
+    res.status(201).json(await write(contextOf(req), (tx, db) => addProject(tx, db, contextOf(req), name)))
   })
 
   router.patch('/:id', may('edit'), express.json(), async (req, res) => {
-    const changes = parse(req.body, { status: z.enum(['open', 'done']) })
-    const { tenantId, id } = recordOf(req)
-    await write(({ db }) =>
-      db.updateTable('projects').set(changes).where('tenant_id', '=', tenantId).where('id', '=', id).execute(),
-    )
+    const { status } = parse(req.body, { status: z.enum(['open', 'done']) })
+    const [context, { tenantId, id }] = [contextOf(req), recordOf(req)]
+    await write(context, async (tx, db) => {
+      const row = db.updateTable('projects').set({ status }).where('tenant_id', '=', tenantId).where('id', '=', id)
+      const changed = await row.where('status', '!=', status).returning(['id', 'name']).executeTakeFirst()
+      if (changed) await tx.events.record(context, status === 'done' ? 'project.finished' : 'project.reopened', changed)
+    })
     res.sendStatus(204)
   })
 
@@ -80,27 +87,40 @@ export const projectRoutes = (data: Data): Router => {
     const [context, record] = [contextOf(req), recordOf(req)]
     // The files go first, so that a failure leaves a project that can be deleted again.
     for await (const { name } of filesOf(req).list({ prefix: `${record.id}/` })) await filesOf(req).delete(name)
-    await write(async ({ db, transaction }) => {
+    await write(context, async (tx, db) => {
       const row = db.deleteFrom('projects').where('tenant_id', '=', record.tenantId).where('id', '=', record.id)
-      if ((await row.executeTakeFirst()).numDeletedRows === 0n) return
-      await recordManager.forget(record, { by: context, transaction })
-      await quotas.projects.release(context, 1, { transaction })
+      const deleted = await row.returning(['id', 'name']).executeTakeFirst()
+      if (deleted === undefined) return
+      await tx.recordManager.forget(record, { by: context })
+      await tx.quotas.projects.release(context)
+      await tx.events.record(context, 'project.deleted', deleted)
     })
     res.sendStatus(204)
   })
 
   router.get('/:id/shares', may('manage'), async (req, res) => {
-    res.json(await recordManager.sharesOf(recordOf(req)))
+    const record = recordOf(req)
+    const users = (await members.list(record.tenantId)).map(({ userId }) => ({ userId }))
+    const teams = await teamsOf(dbFor(contextOf(req)), record.tenantId)
+    res.json({
+      shares: await recordManager.sharesOf(record),
+      subjects: [...users, ...teams.map((id) => ({ type: 'team', id, relation: 'member' }))],
+      viewers: await records.whoCan(record, 'view'),
+    })
   })
 
-  // With `as`, the type's `sharedBy` decides who may share, so these two need no guard.
-  for (const change of ['share', 'unshare'] as const) {
-    router.post(`/:id/${change}`, express.json(), async (req, res) => {
-      const { relation, subject } = parse(req.body, Share)
-      await recordManager[change](recordOf(req), relation, subject, { as: contextOf(req) })
-      res.sendStatus(204)
+  // A subject has one relation, so sharing an editor as viewer lowers them.
+  router.put('/:id/shares', may('manage'), express.json(), async (req, res) => {
+    const [as, record, { relation, subject }] = [contextOf(req), recordOf(req), parse(req.body, Share)]
+    await write(as, async (tx, db) => {
+      if (relation && 'id' in subject && !(await teamsOf(db, record.tenantId)).includes(subject.id))
+        throw refusal(404, `The team ${subject.id} is no longer there.`)
+      if (relation) await tx.recordManager.share(record, relation, subject, { as })
+      for (const other of relations)
+        if (other !== relation) await tx.recordManager.unshare(record, other, subject, { as })
     })
-  }
+    res.sendStatus(204)
+  })
 
   router.get('/:id/files', may('view'), async (req, res) => {
     const [prefix, files] = [`${req.params.id}/`, [] as object[]]
@@ -117,7 +137,8 @@ export const projectRoutes = (data: Data): Router => {
       res.status(201).json(await receiveBlob(req, filesOf(req), `${req.params.id}/${req.params.name}`))
     })
     .delete(may('edit'), async (req, res) => {
-      res.sendStatus((await filesOf(req).delete(`${req.params.id}/${req.params.name}`)) ? 204 : 404)
+      await filesOf(req).delete(`${req.params.id}/${req.params.name}`)
+      res.sendStatus(204)
     })
 
   return router
