@@ -197,7 +197,7 @@ describe('The option as', () => {
     await rejects(writes.grant(app, { as, by: caller('bob', []) }), 'invalid-value', 'Leave by out')
     const roles = createRoleDirectory({ store: app.store })
     await rejects(writes.assign({ roles }, { as }), 'invalid-definition', 'pass permissions')
-    await rejects(app.tenants.remove('acme', { as }), 'invalid-value', '"as"')
+    await rejects(app.tenants.remove('acme', { as }), 'invalid-definition', 'needs a checker')
     expect(await app.audit()).to.deep.equal(before)
   })
 
