@@ -36,11 +36,22 @@ export const slices = {
       'management/escalation',
       'management/members',
       'scopes/writes',
+      'callers/keys',
+      'callers/support',
+      'callers/invitations',
     ],
   },
   scopes: {
     mutate: ['lib/permissions/{scopes,scope-names,upgrade}.ts', 'lib/express/protected-resource.ts'],
     specs: ['scopes/checks', 'scopes/writes', 'scopes/http', 'permissions/refusals'],
+  },
+  keys: {
+    mutate: ['lib/members/keys/*.ts', 'lib/members/secrets.ts', 'lib/express/context/api-keys.ts'],
+    specs: ['callers/keys', 'callers/support', 'callers/http', 'callers/invitations'],
+  },
+  invitations: {
+    mutate: ['lib/members/invitations/*.ts', 'lib/members/{fields,seats}.ts'],
+    specs: ['callers/invitations', 'callers/keys', 'callers/support', 'members/directory'],
   },
   admission: {
     mutate: ['lib/express/context/admission.ts'],

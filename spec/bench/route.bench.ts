@@ -11,7 +11,7 @@ import { largePolicy } from './policies.js'
 const connections = 16
 
 /** Sends a request for each token over keep-alive connections, and checks the status and body of each reply. */
-const load = async (port: number, tokens: string[], status = 200) => {
+export const load = async (port: number, tokens: string[], status = 200) => {
   let next = 0
   const drive = () =>
     new Promise<void>((resolve, reject) => {
@@ -34,8 +34,8 @@ const load = async (port: number, tokens: string[], status = 200) => {
   await Promise.all(Array.from({ length: connections }, drive))
 }
 
-const startServer = async (args: string[]) => {
-  const child = fork(join(import.meta.dirname, 'route-server.ts'), args)
+export const startServer = async (args: string[], file = 'route-server.ts') => {
+  const child = fork(join(import.meta.dirname, file), args)
   const message = async () => (await once(child, 'message', { signal: AbortSignal.timeout(120_000) }))[0]
   const port = await message()
   const cpuTime = () => (child.send('cpu'), message())

@@ -1,8 +1,13 @@
+import { readFileSync } from 'node:fs'
 import { expect } from 'chai'
+import { transformSync } from 'esbuild'
+import express from 'express'
 import * as E from 'fp-ts/lib/Either.js'
+import request from 'supertest'
 import { memoryStore } from 'tenantry'
-import { tenantFromHeader } from 'tenantry/express'
+import * as tenantryExpress from 'tenantry/express'
 import { liftApiKeys, liftImpersonate, liftInvitations } from 'tenantry/fp'
+import { createTokenSigner } from 'tenantry/testing'
 import { throws } from '../support/errors.js'
 import { acme, serve, setUp } from './setup.js'
 
@@ -44,7 +49,7 @@ describe('A request with an API key', () => {
 
   it('enters no other tenant, and learns of none', async () => {
     await app.members.add({ tenantId: 'globex', userId: 'ann' }, ['owner'])
-    call = serve(app.tenantry, { tenantResolvers: [tenantFromHeader()], mayEnter: () => true })
+    call = serve(app.tenantry, { tenantResolvers: [tenantryExpress.tenantFromHeader()], mayEnter: () => true })
     const [anns, hosts] = [await app.personal('ann'), await app.service(['owner'], { tenantId: null })]
     await call('GET /whoami', ann).set('X-Tenant-Id', 'globex').expect(200)
     await call('GET /whoami', anns.secret).set('X-Tenant-Id', 'acme').expect(200)
@@ -137,9 +142,32 @@ describe('The management API', () => {
   })
 })
 
+describe("The manual's route that accepts an invitation", () => {
+  beforeEach(start)
+
+  it('takes a verified address alone, and says why it refuses', async () => {
+    const manual = readFileSync(new URL('../../docs/invitations.md', import.meta.url), 'utf8')
+    const [, source] = /## Accepting.*?```ts\n(.*?)```/s.exec(manual)
+    const [module, imports] = [{ exports: {} }, { express, 'tenantry/express': tenantryExpress }]
+    const { code } = transformSync(source, { loader: 'ts', format: 'cjs' })
+    new Function('module', 'require', code)(module, (name) => imports[name])
+
+    const signer = createTokenSigner()
+    const { jwtBearer, problemDetails } = tenantryExpress
+    const server = express().use(module.exports.acceptRoute(app, jwtBearer(signer.options)), problemDetails())
+    const { secret, email } = await app.invite('bob@example.com')
+    const join = async (email_verified) => {
+      const token = signer.sign({ tenantless: true, userId: 'bob', claims: { email, email_verified } })
+      return (await request(server).post('/join').auth(token, { type: 'bearer' }).send({ secret })).body
+    }
+    expect(await join(false)).to.include({ status: 403, code: 'invalid-invitation', reason: 'other-address' })
+    expect(await join(true)).to.deep.equal({ tenantId: 'acme', roles: ['agent'] })
+  })
+})
+
 describe('The fp twins of keys, support and invitations', () => {
   beforeEach(start)
-  const right = (result) => (E.isRight(result) ? result.right : expect.fail(result.left.message)) as any
+  const right = (result) => (E.isRight(result) ? result.right : expect.fail(result.left.message))
 
   it('write as the context, and give a Left for a refusal', async () => {
     const [keys, invitations] = [liftApiKeys(app.apiKeys), liftInvitations(app.invitations)]

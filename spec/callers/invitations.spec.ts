@@ -14,7 +14,7 @@ const denied = (promise, ...fragments) => rejects(promise, 'permission-denied', 
 const rolesOf = (userId) => app.roleDirectory.rolesOf(acme(userId))
 const addresses = async () => (await app.invitations.list('acme')).map(({ email }) => email).sort()
 const outcomes = async (promises) =>
-  (await Promise.allSettled(promises)).map((one: any) => one.reason?.reason ?? one.reason?.code ?? 'done').sort()
+  (await Promise.allSettled(promises)).map((one) => one.reason?.reason ?? one.reason?.code ?? 'done').sort()
 
 describeOnStores('An invitation', (open) => {
   beforeEach(async () => (app = await setUp(await open())))
@@ -347,6 +347,7 @@ describeOnSql('Invitations in a database', (database) => {
        select tenant, area, provider, 'copy' || n, name_hash, name, value from numbers, tenantry_values
        where holder = '${id}' and name in ('invitation', 'terms')`,
     )
+    await database.sql('analyze')
     await app.invite('last@b.test')
     await rejects(app.invite('more@b.test'), 'invalid-value', '10000 open invitations')
     await app.invite('last@b.test')

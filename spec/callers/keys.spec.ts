@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { readFileSync } from 'node:fs'
 import { expect } from 'chai'
 import { createContext, createStore, createTenantry, memoryStore } from 'tenantry'
 import { recordType } from 'tenantry/records'
@@ -342,7 +343,7 @@ describe('What an API key is made from', () => {
       throws(() => create(changes), 'invalid-definition', fragment)
     }
     const off = create({ apiKeys: undefined, impersonation: undefined })
-    for (const call of Object.values<any>(off.apiKeys)) await rejects(call('acme'), 'invalid-definition', 'are off')
+    for (const call of Object.values(off.apiKeys)) await rejects(call('acme'), 'invalid-definition', 'are off')
     await rejects(off.impersonate({}, {}), 'invalid-definition', 'is off')
   })
 
@@ -423,6 +424,17 @@ describeOnSql('API keys in a database', (database) => {
     await rejects(other.apiKeys.verify(secret), 'invalid-token')
     await other.members.add(acme('ann'), ['owner'])
     await rejects(other.apiKeys.verify(secret), 'invalid-token')
+  })
+
+  it('are refused with migrate: false on an older database, as invitations are, while members work', async () => {
+    const kind = database.name === 'SQLite' ? 'sqlite' : 'postgres'
+    await database.sql(readFileSync(new URL(`../store/fixtures/version-2.${kind}.sql`, import.meta.url), 'utf8'))
+    const old = createTenantry({ ...options, events: undefined, store: await database.open({ migrate: false }) })
+    for (const call of [...Object.values(old.apiKeys), old.invitations.create, old.invitations.find]) {
+      await rejects(call('acme'), 'invalid-configuration', 'version 3', 'tenantry migrate')
+    }
+    await old.members.add({ tenantId: null, userId: 'new' }, ['agent'])
+    await old.members.remove({ tenantId: null, userId: 'new' })
   })
 
   it('are verified without waiting for the note of their use', async () => {

@@ -195,6 +195,7 @@ describe('tenantryModule', () => {
         quotas: [{ bytes: { limit: calls, period: 'total' } }],
       }),
       configure(tenantryOptions, (options) => ({ ...options, members: { seats, ownerRole: 'admin' } })),
+      configure(tenantryOptions, (options) => ({ ...options, apiKeys: { prefix: 'app' } })),
       configure(blobOptions, (options) => ({ ...options, default: { provider: memoryBlobs(), quota: 'bytes' } })),
     )
     const tenantry = await application.resolve(tenantryKey)
@@ -205,6 +206,8 @@ describe('tenantryModule', () => {
     for (const userId of ['a', 'b']) await members.add(member(userId), ['admin'])
     await rejects(members.add(member('c'), ['admin']), 'quota-exceeded')
     await rejects(blobs.container(acme).save('a', 'abcde'), 'quota-exceeded')
+    const { secret } = await tenantry.apiKeys.create({ ...member('a'), name: 'CI', scopes: 'all' })
+    expect((await tenantry.apiKeys.verify(secret)).principal.roles).to.deep.equal(['admin'])
     await application.stop()
   })
 
