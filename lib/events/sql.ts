@@ -51,18 +51,11 @@ export const sqlEventTables = (sql: SqlAccess): EventTables => {
   const read = <Row>(text: string, ...values: unknown[]): Promise<Row[]> => sql.read(statement<Row>(text, values))
   const change = <Row>(text: string, ...values: unknown[]): Promise<Row[]> => sql.change(statement<Row>(text, values))
 
-  /** Repeats a statement that changes `rowsAtOnce` rows, until none is left. It resolves to their number. */
-  const inSteps = async (text: string, ...values: unknown[]): Promise<number> => {
-    let count = 0
-    await inBatches(async () => {
-      const { length } = await change(`${text} returning 1`, ...values)
-      count += length
-      return length > 0
-    })
-    return count
-  }
+  /** Repeats a statement that changes `rowsAtOnce` rows, until none is left. */
+  const inSteps = (text: string, ...values: unknown[]): Promise<void> =>
+    inBatches(async () => (await change(`${text} returning 1`, ...values)).length > 0)
 
-  const deleteDeliveries = (where: string, value: string): Promise<number> =>
+  const deleteDeliveries = (where: string, value: string): Promise<void> =>
     inSteps(
       `delete from ${deliveries} where (event, consumer) in
         (select event, consumer from ${deliveries} where ${where} limit ${rowsAtOnce})`,
@@ -144,10 +137,19 @@ export const sqlEventTables = (sql: SqlAccess): EventTables => {
 
     list,
 
-    prune: (before) => {
-      const awaited = `select 1 from ${deliveries} where event = old.id and consumer in (select name from ${consumers})`
-      const oldest = `select id from ${events} as old where at < $1 and not exists (${awaited}) order by at`
-      return inSteps(`delete from ${events} where id ${among(`${oldest} limit ${rowsAtOnce}`)}`, before)
+    // Each step starts where the last one ended, so that a long backlog is passed only once.
+    prune: async (before) => {
+      const awaited = `select 1 from ${deliveries} where event = events.id and consumer in (select name from ${consumers})`
+      const next = `select at, id from ${events} where at < $1 and (at, id) > ($2, $3) order by at, id limit ${rowsAtOnce}`
+      const deletion = `delete from ${events} as events where id ${inList('$1')} and not exists (${awaited}) returning 1`
+      let [count, last] = [0, { at: 0, id: 0 }]
+      await inBatches(async () => {
+        const rows = await read<typeof last>(next, before, last.at, last.id)
+        count += (await change(deletion, JSON.stringify(rows.map(({ id }) => id)))).length
+        last = rows.at(-1) ?? last
+        return rows.length === rowsAtOnce
+      })
+      return count
     },
 
     erase: async (tenantId) => {

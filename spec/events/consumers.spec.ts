@@ -226,6 +226,21 @@ describe('A consumer', () => {
     expect(await consumers()).to.deep.equal([])
   })
 
+  it('takes no more of a backlog than it is handling', async () => {
+    const app = appOn(memoryStore())
+    const [seen, finish] = [[], gate()]
+    later(() => (finish.open(), app.close()))
+    await register(app)
+    for (const at of upTo(300)) await app.events.record(userIn(`t${at % 150}`), 'counted', at)
+    await app.events.consume('crm', (event) => seen.push(event) && finish.opened)
+    await until(() => seen.length >= 100)
+    await sleep(150)
+    expect(seen).to.have.length(100)
+    finish.open()
+    await drained(app)
+    expect(seen).to.have.length(300)
+  })
+
   it('keeps an event that its schema refuses, and outlives an onError that fails', async () => {
     const store = memoryStore()
     const [logged, { error }] = [[], console]

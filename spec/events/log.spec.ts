@@ -150,12 +150,15 @@ describeOnStores('The log of events', (open) => {
     expect(await removedBy('acme', userIn(null))).to.deep.equal([{ tenantId: null, userId: 'ann' }])
   })
 
-  it('erases more events than one batch holds @slow', async () => {
+  it('prunes past, and erases, more events than one batch holds @slow', async () => {
     const app = await open()
-    await register(app)
+    await register(app, 'crm', { types: ['counted', 'tenant.removed'] })
     await app.transaction(async (tx) => {
+      await tx.events.record(ann, 'noted', 'first')
       for (const at of upTo(1100)) await tx.events.record(ann, 'counted', at)
+      await tx.events.record(ann, 'noted', 'last')
     })
+    expect(await app.events.prune(tomorrow())).to.equal(2)
     await app.eraseTenant('acme')
     expect((await app.events.list({ tenantId: 'acme' })).map(({ type }) => type)).to.deep.equal(['tenant.removed'])
     expect((await app.events.consumers())[0].backlog).to.equal(1)

@@ -2,7 +2,7 @@ import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { expect } from 'chai'
-import { describeOnSql, opener, useCleanup } from '../store/support/databases.js'
+import { describeOnSql, opener, places, useCleanup } from '../store/support/databases.js'
 import { until } from '../store/support/waiting.js'
 import { startPostgres } from '../support/postgres.js'
 import { appOn, collect, dataOf, drained, register, upTo, userIn } from './support.js'
@@ -68,6 +68,18 @@ describeOnSql('Events in two processes', (database) => {
     expect(dataOf(seen)).to.deep.equal([1, 3])
   })
 
+  it('wait behind one whose handler always fails, while other tenants go on', async () => {
+    const app = appOn(await database.open())
+    const other = start(database.later, 'consume', database.place)
+    await other.ready
+    await record(app, 'acme', [-1, 2])
+    await record(app, 'globex', [3, 4])
+    await until(() => dataOf(other.seen, 'acme').length >= 2 && dataOf(other.seen, 'globex').length >= 2)
+    await until(async () => (await app.events.consumers())[0].backlog === 2)
+    expect([[...new Set(dataOf(other.seen, 'acme'))], dataOf(other.seen, 'globex')]).to.deep.equal([[-1], [3, 4]])
+    expect((await app.events.consumers())[0].lastError).to.include({ message: 'negative', tenantId: 'acme' })
+  })
+
   it('keep a process alive while their consumer runs, and no longer', async () => {
     expect(await start(database.later, 'stop', database.place).exited).to.deep.equal([0, null])
   })
@@ -75,6 +87,20 @@ describeOnSql('Events in two processes', (database) => {
 
 describe('Events in two processes', () => {
   const later = useCleanup()
+
+  it('arrive when they commit after a later one was handled', async () => {
+    const place = await places.PostgreSQL()
+    const app = appOn(await opener(later)(place))
+    const other = start(later, 'consume', place)
+    await other.ready
+    await app.transaction(async (tx) => {
+      await record(tx, 'acme', [1])
+      await record(app, 'acme', [2])
+      await until(() => other.seen.length === 1)
+    })
+    await until(() => other.seen.length === 2)
+    expect(dataOf(other.seen)).to.deep.equal([2, 1])
+  })
 
   it('are neither lost nor repeated when PostgreSQL restarts during a handler', async () => {
     const server = await startPostgres()

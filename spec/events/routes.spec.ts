@@ -14,10 +14,10 @@ const serve = (tenantry) => {
   const server = express()
     .use(requestContext({ tenantry, authenticate: jwtBearer(signer.options) }))
     .use(managementRouter({ tenantry }), problemDetails())
-  return (userId, path, method = 'get') =>
-    request(server)
-      [method](path)
-      .auth(signer.sign({ tenantId: callers[userId][0], userId }), { type: 'bearer' })
+  return (userId, path, method = 'get') => {
+    const token = signer.sign({ tenantId: callers[userId][0], userId })
+    return request(server)[method](path).auth(token, { type: 'bearer' })
+  }
 }
 
 describeOnStores('The logs in the management API', (open) => {

@@ -6,9 +6,10 @@ const [task, place] = [process.argv[2], JSON.parse(process.argv[3])]
 const app = appOn(await storeAt(place, { timeoutMs: 10_000 }))
 const tell = (message) => new Promise((resolve) => process.send(message, resolve))
 
-/** Tells the test of each event. At the number 13 it first asks what to do, and may never hear. */
+/** Tells the test of each event. At the number 13 it first asks what to do, and may never hear. A negative one always fails. */
 const handler = async ({ tenantId, data }) => {
   await tell({ tenantId, data })
+  if (data < 0) throw new Error('negative')
   if (data === 13) await once(process, 'message')
 }
 
