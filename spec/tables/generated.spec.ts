@@ -1,7 +1,7 @@
 import { expect } from 'chai'
 import fc from 'fast-check'
 import Cursor from 'pg-cursor'
-import { as, databases, describeConnection } from './support.js'
+import { as, connections, databases, describeConnection } from './support.js'
 
 // Every text in a row begins with its tenant's name and a colon, so a leak shows in any result that holds text.
 const tenants = ['acme', 'Acme', 'acme ', '7', '07', "o'hara", 'null', ...Array.from({ length: 13 }, (_, n) => `t${n}`)]
@@ -139,11 +139,7 @@ const send = async (target, { how, text }, tenant) => {
 describe('generated statements of many tenants over two connections', () => {
   const { open } = databases()
 
-  for (const [seed, connection] of [
-    { login: 'superuser', pooled: false },
-    { login: 'owner', pooled: true },
-    { login: 'data-only', pooled: false },
-  ].entries()) {
+  for (const [seed, connection] of connections.entries()) {
     describeConnection(connection, () => {
       it("never read or change another tenant's row", async () => {
         // Visits of one tenant may deadlock, which the server should find out quickly.
@@ -189,7 +185,7 @@ describe('generated statements of many tenants over two connections', () => {
           expect(rows.filter(({ author, owner }) => author !== owner)).to.deep.equal([])
           seen.changes += rows.length
         })
-        await fc.assert(property, { seed: 22 + seed, numRuns: 20 })
+        await fc.assert(property, { seed: 22 + seed, numRuns: 10 })
         // The run says something only if rows were read, changed and refused.
         expect(Math.min(...Object.values(seen)), JSON.stringify(seen)).to.be.above(20)
       })

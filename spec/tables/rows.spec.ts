@@ -1,9 +1,18 @@
 import { expect } from 'chai'
 import { createTenantry, memoryStore } from 'tenantry'
+import {
+  defineModule,
+  startApplication,
+  storeKey,
+  tenantryKey,
+  tenantryModule,
+  tenantryOptions,
+  value,
+} from 'tenantry/modules'
 import { recordType } from 'tenantry/records'
 import { sqliteStore } from 'tenantry/sqlite'
 import { rejects } from '../support/errors.js'
-import { databases, helpDesk, logins } from './support.js'
+import { connections, databases, describeConnection, helpDesk } from './support.js'
 
 const exported = async (tenantry, id) => {
   const rows = {}
@@ -180,12 +189,14 @@ describe("a tenant's rows in the application's tables", () => {
     })
   }
 
-  for (const login of logins) {
-    it(`are exported and erased under protection, by a store that connects as ${login}`, async () => {
-      const { tenantry } = await open({ login })
-      expect(Object.values(await exported(tenantry, 'acme')).map((rows) => rows.length)).to.deep.equal([2, 1])
-      await tenantry.eraseTenant('acme')
-      expect(await counts(tenantry, 'tickets', 'comments')).to.deep.equal([1, 1])
+  for (const connection of connections) {
+    describeConnection(connection, () => {
+      it('are exported and erased under protection', async () => {
+        const { tenantry } = await open(connection)
+        expect(Object.values(await exported(tenantry, 'acme')).map((rows) => rows.length)).to.deep.equal([2, 1])
+        await tenantry.eraseTenant('acme')
+        expect(await counts(tenantry, 'tickets', 'comments')).to.deep.equal([1, 1])
+      })
     })
   }
 
@@ -197,6 +208,21 @@ describe("a tenant's rows in the application's tables", () => {
     await admin(`create policy hide on comments as restrictive for select using (false)`)
     await rejects(exported(tenantry, 'acme'), 'invalid-configuration', '"comments"', 'hides rows')
     expect(await admin('select from tickets')).to.have.length(3)
+  })
+
+  it('may be declared by modules', async () => {
+    const { tenantry } = await connect()
+    const { tickets, comments } = helpDesk.tables
+    const application = await startApplication(
+      defineModule({
+        name: 'root',
+        dependsOn: [tenantryModule],
+        prepare: () => tenantryOptions.add({ tables: [{ comments }, { tickets }] }),
+        buildServices: () => value(storeKey, tenantry.store),
+      }),
+    )
+    expect(await exported(await application.resolve(tenantryKey), 'acme')).to.have.keys('tickets', 'comments')
+    await application.stop()
   })
 
   it('are none in a store that has no SQL', async () => {

@@ -6,7 +6,7 @@ import { type Confinement, createSession, type Loan } from './session.js'
 import { createTurns } from './turns.js'
 
 /** Where a tenant's pool gets its connections. */
-export interface Lender {
+interface Lender {
   /** The application's pool, whose size and counts are reported. */
   readonly pool: pg.Pool
   borrow(): Promise<Loan>

@@ -19,7 +19,7 @@ export interface Preamble {
 }
 
 /** What is sent around a query, and who hears how that went. */
-export interface Envelope {
+interface Envelope {
   /** If one of these fails, the server skips the rest. */
   readonly before: readonly Preamble[]
   /** A `set` statement. */
