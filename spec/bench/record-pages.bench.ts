@@ -146,6 +146,7 @@ const besideSql = async (db, newChecker, rounds) => {
     { rounds: 5, warmUp: 0 },
   )
   report(`${dialect}: a count for a caller who was shared 4,500 projects one by one`, counts, 'µs')
+  goal('Tenantry / with everyRow', ratio(counts.Tenantry, counts['with everyRow']), { atMost: 2 })
 }
 
 /** Three of each tenant's members have a role that may audit, and each task has two or three more by its project. */

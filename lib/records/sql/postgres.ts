@@ -131,6 +131,13 @@ const columnOf = ({ name, type, type_schema: schema, collation, ...row }: Column
  */
 const expectingFew = (value: Sql): Sql => sql`coalesce(${value}, ${value}) = ${value}`
 
+/**
+ * The same condition, which the planner takes to cost nothing, since it expects a row from the first branch, which has
+ * none. Otherwise it charges a count for a look-up in each row, and compiles it for longer than it runs.
+ */
+const uncosted = (condition: Sql): Sql =>
+  sql`exists (select generate_series(1, 1000000) where statement_timestamp() is null union all select 1 where ${condition})`
+
 export const postgres: Dialect = {
   describe: async (query, table) => {
     const rows = await query<ColumnRow>(columnsQuery, [qualified(table)])
@@ -170,7 +177,7 @@ export const postgres: Dialect = {
   leavingFew: (condition, id) => (id === undefined ? condition : sql`${condition} and ${expectingFew(id)}`),
   // A subquery is run when it is first needed, so a page that is complete in time never pays for the late one.
   switching: (early, late) =>
-    sql`case when clock_timestamp() < statement_timestamp() + interval '10 ms' then ${early} else ${late} end`,
+    sql`case when clock_timestamp() < statement_timestamp() + interval '10 ms' then ${uncosted(early)} else ${late} end`,
   rowByRow: sql` offset 0`,
   remote: true,
   nesting: 40,
