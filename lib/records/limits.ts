@@ -1,6 +1,6 @@
 import { show, tenantryError } from '../core/errors.js'
 
-/** The sizes past which rules, calls and data are refused. docs/records.md lists them. */
+/** The sizes past which rules, calls and data are refused. docs/record-rules.md lists them. */
 export const recordLimits = Object.freeze({
   /** Groups or links that shares may nest, and steps of a recursion that a filter takes a query for. */
   depth: 100,
