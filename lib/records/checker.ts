@@ -3,7 +3,7 @@ import { checkContext, type Context } from '../core/context.js'
 import { channels } from '../core/diagnostics.js'
 import { show, tenantryError } from '../core/errors.js'
 import { checkId, isId } from '../core/ids.js'
-import { checkDefinition, checkKeys } from '../core/options.js'
+import { checkArgument, checkDefinition, checkKeys } from '../core/options.js'
 import { checkPageSize } from '../store/pages.js'
 import type { Transaction } from '../store/transaction.js'
 import { decide, decideForRequester, decideMany, readGraph } from './decisions.js'
@@ -84,11 +84,8 @@ export interface FullRecordChecker<Action extends string = string, Type extends 
 
 /** Whether any record could have this id. */
 const isPossible = (id: unknown): boolean => {
-  if (typeof id === 'string') return isStorable(id)
-  throw tenantryError(
-    'invalid-value',
-    `A record's id must be a string, also for an integer column, but is ${show(id)}.`,
-  )
+  checkArgument(typeof id === 'string', "A record's id", 'a string, also for an integer column', id)
+  return isStorable(id)
 }
 
 const checkIds = (ids: unknown): readonly string[] => {
@@ -104,14 +101,19 @@ const checkReadOptions = (options: RecordReadOptions | undefined): void => {
 const checkFilterOptions = (options: RecordFilterOptions): void => {
   checkKeys(options, ['alias', 'firstParameter', 'everyRow', 'transaction'], 'filter', 'invalid-value')
   const { alias, firstParameter = 1, everyRow = false } = options
-  if (typeof everyRow !== 'boolean')
-    throw tenantryError('invalid-value', `everyRow must be a boolean, but is ${show(everyRow)}.`)
-  if (alias !== undefined && !(isId(alias) && isStorable(alias))) {
-    throw tenantryError('invalid-value', `alias must be the name of a table in the query, but is ${show(alias)}.`)
-  }
-  if (!Number.isSafeInteger(firstParameter) || firstParameter < 1) {
-    throw tenantryError('invalid-value', `firstParameter must be an integer from 1 up, but is ${show(firstParameter)}.`)
-  }
+  checkArgument(typeof everyRow === 'boolean', 'everyRow', 'a boolean', everyRow)
+  checkArgument(
+    alias === undefined || (isId(alias) && isStorable(alias)),
+    'alias',
+    'the name of a table in the query',
+    alias,
+  )
+  checkArgument(
+    Number.isSafeInteger(firstParameter) && firstParameter >= 1,
+    'firstParameter',
+    'an integer from 1 up',
+    firstParameter,
+  )
 }
 
 /**

@@ -45,9 +45,7 @@ export const decideMany = async (
   // Whoever may share one record can link it to a great many. That must not fail the others, so the database decides.
   const granted = new Map<Relation, Set<string>>()
   for (const relation of relations) {
-    const statement = session.prepare(`granted ${relation.index}`, (printer) =>
-      grantedQuery(session.model, printer, relation),
-    )
+    const statement = session.prepare(`granted ${relation.index}`, (printer) => grantedQuery(printer, relation))
     const rows = await session.run<{ id: string }>(statement, { ids, known: await precompute(session, relation) })
     granted.set(relation, new Set(rows.map(({ id }) => id)))
   }
@@ -56,7 +54,7 @@ export const decideMany = async (
 
 /** Decides one relation of one record in one query. */
 export const decide = (session: Session, relation: Relation, id: string): Awaitable<boolean> => {
-  const statement = session.prepare(relation.action, (printer) => checkQuery(session.model, printer, relation))
+  const statement = session.prepare(relation.action, (printer) => checkQuery(printer, relation))
   return statement === undefined
     ? decideMany(session, [relation], [id]).then((holds) => holds(relation, id))
     : andThen(session.run(statement, { ids: [id] }), (rows) => rows.length > 0)

@@ -37,7 +37,7 @@ export const createFilters = (): MakeFilter => {
     const chosen = given ?? (await choosePlan(session, relation, known))
     const plan = everyRow && chosen === 'rows' ? 'sets' : chosen
     const { text, strings, valuesFor } = session.prepare(`filter ${plan} ${relation.index} ${alias}`, (printer) =>
-      printFilter(session.model, printer, relation, alias, plan),
+      printFilter(printer, relation, alias, plan),
     )
     const numbered = firstParameter === 1 ? text : textOf(session.schema.dialect, strings, firstParameter)
     return assemble(numbered, strings, valuesFor(session.requester, { known }))

@@ -1,7 +1,7 @@
 import { show, tenantryError } from '../core/errors.js'
 import { checkTenantId, type TenantId } from '../core/ids.js'
 import { isValidDate } from '../core/kinds.js'
-import { checkDefinition, checkKeys } from '../core/options.js'
+import { checkArgument, checkDefinition, checkKeys } from '../core/options.js'
 import { defaultRolesIn } from '../permissions/resolvers.js'
 import { roleExists } from '../permissions/role-records.js'
 import { checkPageSize } from '../store/pages.js'
@@ -176,8 +176,8 @@ export const createRecordManager = <Action extends string, Type extends string>(
 
   /** Under `strict`, nothing is granted to a name that someone could take later. A block may be set beforehand. */
   const checkSubjectExists = async (reader: Reader, tenantId: TenantId, key: ShareKey): Promise<void> => {
-    const { type, relation, kind, subject } = key
-    if (backend.policy.strict !== true || model.restricts(type, relation)) return
+    const { kind, subject } = key
+    if (backend.policy.strict !== true || model.effectOf(key) === 'restricts') return
     if (kind === 'user' && (await reader.read(membershipHolder(tenantId, subject))).size === 0) {
       throw invalid(`The user ${show(subject)} is not a member of the tenant. Add them first.`)
     }
@@ -193,14 +193,18 @@ export const createRecordManager = <Action extends string, Type extends string>(
     return type
   }
 
+  const readingSession = async (
+    tenantId: TenantId,
+    { transaction = backend.transaction }: RecordReadOptions,
+  ): Promise<Session> => engine.openForTenant(engine.access(transaction), tenantId, transaction !== undefined)
+
   const manager: FullRecordManager = {
     share: async (record, relation, subject, shareOptions = {}) => {
       const { tenantId, type, own } = open(record)
       const key = { ...own, ...restOfKey(relation, subject) }
       checkKeys(shareOptions, ['until', ...writeOptionNames], 'share', 'invalid-value')
       const { until, ...others } = shareOptions
-      if (until !== undefined && !isValidDate(until))
-        throw invalid(`until must be a valid Date, but is ${show(until)}.`)
+      checkArgument(until === undefined || isValidDate(until), 'until', 'a valid Date', until)
       checkAdmitted(type, key)
       checkSize(tenantId, key)
       const apply = async (writer: Writer): Promise<void> => {
@@ -266,23 +270,17 @@ export const createRecordManager = <Action extends string, Type extends string>(
     find: async (record, readOptions = {}) => {
       const { tenantId, type: name, id } = checkRecordKey(record)
       checkKeys(readOptions, ['transaction'], 'find', 'invalid-value')
-      const [type, { transaction = backend.transaction }] = [withTable(name), readOptions]
-      const session = await engine.openForTenant(engine.access(transaction), tenantId, transaction !== undefined)
+      const [type, session] = [withTable(name), await readingSession(tenantId, readOptions)]
       return (await findRows(session, type, [await canonicalId(session, type, id)]))[0]
     },
 
     list: async (records, page = {}) => {
       checkKeys(records, ['tenantId', 'type'], 'The first argument of list', 'invalid-value')
       checkKeys(page, ['search', 'after', 'limit', 'transaction'], 'list', 'invalid-value')
-      const [tenantId, type, { transaction = backend.transaction }] = [
-        checkTenantId(records.tenantId),
-        withTable(records.type),
-        page,
-      ]
-      const search =
-        page.search === undefined || page.search === '' ? undefined : checkStorableId(page.search, 'search')
+      const [tenantId, type] = [checkTenantId(records.tenantId), withTable(records.type)]
+      const search = (page.search ?? '') === '' ? undefined : checkStorableId(page.search, 'search')
       const after = page.after === undefined ? undefined : checkStorableId(page.after, 'after')
-      const session = await engine.openForTenant(engine.access(transaction), tenantId, transaction !== undefined)
+      const session = await readingSession(tenantId, page)
       if (after !== undefined) checkFits(session, type, after)
       return listRows(session, type, { search, after, limit: checkPageSize(page.limit) })
     },

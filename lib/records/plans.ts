@@ -68,7 +68,7 @@ export const createPlanner = (): ChoosePlan => {
    * see. For a page of 50 the two meet where the square of the first is about a hundred times the tenant's rows.
    */
   const measure: ChoosePlan = async (session, relation, known) => {
-    const { model, requester } = session
+    const { requester } = session
     const count = async (key: string, print: (printer: Printer) => Sql): Promise<number> => {
       const statement = session.prepare(`count ${key} ${relation.index}`, print)
       return (await session.run<{ count: number }>(statement, { known }))[0]!.count
@@ -85,9 +85,9 @@ export const createPlanner = (): ChoosePlan => {
 
     const condition = simplify(relation.condition, decidedBy(requester))
     if (condition === always || condition === never) return 'sets'
-    const granted = await count('granted', (printer) => grantedCount(model, printer, relation, manyRows))
+    const granted = await count('granted', (printer) => grantedCount(printer, relation, manyRows))
     if (granted < fewRows || (granted < manyRows && (await tableHas(granted ** 2 / fewRows)))) return 'index'
-    return (await count('sets', (printer) => setsCount(model, printer, relation, manyIds))) < manyIds ? 'sets' : 'rows'
+    return (await count('sets', (printer) => setsCount(printer, relation, manyIds))) < manyIds ? 'sets' : 'rows'
   }
 
   const isLikePeers = async (session: Session, relation: Relation, peers: string): Promise<boolean> => {

@@ -7,7 +7,7 @@ import { knownToFilter, setQuery } from './sql/queries.js'
 export type Known = Map<Relation, readonly string[]>
 
 const idsOf = async (session: Session, relation: Relation, known: Known): Promise<string[]> => {
-  const statement = session.prepare(`set ${relation.index}`, (printer) => setQuery(session.model, printer, relation))
+  const statement = session.prepare(`set ${relation.index}`, (printer) => setQuery(printer, relation))
   return (await session.run<{ id: string }>(statement, { known })).map(({ id }) => id)
 }
 

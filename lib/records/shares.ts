@@ -116,28 +116,28 @@ const changeOf = (tenantId: TenantId, key: ShareKey, before?: ShareRow, after?: 
   newValue: after && jsonOf(after),
 })
 
-/** Stores and audits a share, unless it is there already. The scope holds the tenant's lock. */
-export const saveShare = async (scope: Writer, tenantId: TenantId, share: ShareRow): Promise<void> => {
-  const access = scope.sql!
+/** Stores and audits a share, unless it is there already. The writer holds the tenant's lock. */
+export const saveShare = async (writer: Writer, tenantId: TenantId, share: ShareRow): Promise<void> => {
+  const access = writer.sql!
   const { until, ...key } = share
   const [before] = await listShares(access, tenantId, key, { limit: 1 })
   if (before?.until === until) return
-  await scope.audit([changeOf(tenantId, key, before, share)])
+  await writer.audit([changeOf(tenantId, key, before, share)])
   const text = `insert into ${tableIn(access)} (tenant, ${columns}) values ($1, $2, $3, $4, $5, $6, $7)
     on conflict (tenant, ${keyColumns.join(', ')}) do update set until = excluded.until`
   await access.change(access.dialect.statement(text, [...whereOf(tenantId, key).values, until]))
 }
 
 /** Deletes and audits shares, a page at a time. */
-export const deleteShares = async (scope: Writer, tenantId: TenantId, selection: Selection): Promise<void> => {
-  const access = scope.sql!
+export const deleteShares = async (writer: Writer, tenantId: TenantId, selection: Selection): Promise<void> => {
+  const access = writer.sql!
   const { where, values } = whereOf(tenantId, selection)
   const [table, key] = [tableIn(access), keyColumns.join(', ')]
   const text = `delete from ${table} where tenant = $1
     and (${key}) in (select ${key} from ${table} where ${where} limit ${limits.pageSize}) returning ${columns}`
   for (;;) {
     const rows = await access.change(access.dialect.statement<ShareRow>(text, values))
-    await scope.audit(rows.map((row) => changeOf(tenantId, row, row)))
+    await writer.audit(rows.map((row) => changeOf(tenantId, row, row)))
     if (rows.length < limits.pageSize) return
   }
 }

@@ -3,6 +3,7 @@ import type { Reader } from '../store/reader.js'
 import type { StoredPart } from '../store/stored-part.js'
 import type { Engine } from './engine.js'
 import { isStorable } from './ids.js'
+import type { Effect } from './rules/restrictions.js'
 import { deleteShares, jsonOf, listShares, saveShare, scanShares, type Selection, sharedRelations } from './shares.js'
 import { checkStoredName } from './subjects.js'
 
@@ -20,9 +21,13 @@ export const hasSharesTo = async (
 export const storedShares = (engine: Engine | undefined): StoredPart => {
   const knowsRules = engine !== undefined && engine.model.types.size > 0
 
-  const deleteGranting = async (...[writer, tenantId, own]: Parameters<typeof deleteShares>): Promise<void> => {
-    for (const { type, relation } of await sharedRelations(writer.sql!, tenantId, own)) {
-      if (!engine?.model.restricts(type, relation)) await deleteShares(writer, tenantId, { ...own, type, relation })
+  const deleteWith = async (
+    effects: readonly Effect[],
+    ...[writer, tenantId, own]: Parameters<typeof deleteShares>
+  ): Promise<void> => {
+    for (const shared of await sharedRelations(writer.sql!, tenantId, own)) {
+      if (effects.includes(engine?.model.effectOf(shared) ?? 'grants'))
+        await deleteShares(writer, tenantId, { ...own, ...shared })
     }
   }
 
@@ -37,16 +42,16 @@ export const storedShares = (engine: Engine | undefined): StoredPart => {
     // Without the rules a member's shares all stay, since the same person comes back to them.
     memberLeft: async (writer, { tenantId, userId }) => {
       if (knowsRules && hasShares(writer, userId))
-        await deleteGranting(writer, tenantId, { kind: 'user', subject: userId })
+        await deleteWith(['grants'], writer, tenantId, { kind: 'user', subject: userId })
     },
 
     namesRole: (reader, { tenantId, role }) => hasSharesTo(reader, tenantId, { kind: 'role', subject: role }),
 
-    // Without the rules a role's shares all go, since anyone may take its name next.
+    // Anyone may take a role's name next, so every share goes that might grant. Without the rules, that is all of them.
     roleEnded: async (writer, { tenantId, role }, name) => {
       if (!hasShares(writer, role)) return
       const own: Selection = { kind: 'role', subject: role }
-      if (name === undefined) return deleteGranting(writer, tenantId, own)
+      if (name === undefined) return deleteWith(['grants', 'both'], writer, tenantId, own)
       for await (const share of scanShares(writer.sql!, tenantId, own)) {
         await saveShare(writer, tenantId, { ...share, subject: checkStoredName(name, 'A role that has shares') })
       }

@@ -1,6 +1,7 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import { expect } from 'chai'
-import { createContext } from 'tenantry'
+import { createContext, createTenantry } from 'tenantry'
+import { recordType } from 'tenantry/records'
 import { rejects } from '../support/errors.js'
 import { onEachDatabase, user } from './support/databases.js'
 import { acme, membersOf, withProjects } from './support/projects.js'
@@ -140,6 +141,25 @@ onEachDatabase('records without strict', (db) => {
     await app.roleDirectory.remove(role('reviewer'))
     expect(await app.records.isGranted(user('eve', 'acme', ['reviewer']), 'project:view', '1')).to.equal(false)
     expect(await app.sharesOf(acme('project', 1, 'globex'))).to.have.length(1)
+  })
+
+  it('keeps a removed role’s blocks, unless another rule grants by them', async () => {
+    const roles = { shared: ['role'] }
+    const relations = {
+      reader: roles,
+      banned: roles,
+      guest: roles,
+      read: { allow: { anyOf: ['reader', 'guest'] }, unless: 'banned' },
+      export: { allow: 'reader', unless: 'guest' },
+    }
+    const { recordManager, roleDirectory } = createTenantry({
+      store: db.store,
+      records: [recordType('doc', { relations })],
+    })
+    for (const relation of ['reader', 'banned', 'guest'])
+      await recordManager.share(acme('doc', 1), relation, { role: 'temp' })
+    await roleDirectory.remove(role('temp'))
+    expect(await recordManager.sharesOf(acme('doc', 1))).to.eql([{ relation: 'banned', subject: { role: 'temp' } }])
   })
 
   it('refuses to rename a role to a name that only a share has', async () => {

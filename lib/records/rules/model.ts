@@ -20,15 +20,14 @@ import {
 } from './conditions.js'
 import { expand, negativeCycle, tooLarge } from './expand.js'
 import { toPrecompute } from './recursion.js'
-import { restrictingRelations } from './restrictions.js'
+import { type Effect, effectsOf } from './restrictions.js'
 
 /** All record types, compiled. The finders throw `unknown-name`. */
 export interface Model {
   readonly definitions: readonly RecordType[]
   readonly types: ReadonlyMap<string, CompiledType>
   readonly relations: readonly Relation[]
-  /** Whether shares of a relation take access away. */
-  readonly restricts: (type: string, relation: string) => boolean
+  readonly effectOf: (share: { readonly type: string; readonly relation: string }) => Effect
   readonly type: (name: string) => CompiledType
   readonly action: (action: string) => Relation
 }
@@ -118,14 +117,8 @@ export const compileModel = (given: readonly RecordType[], gateOf: Gates['gateOf
   for (const relation of toPrecompute(inDependencyOrder(relations))) relations[relation.index]!.precomputed = true
 
   const actions = new Map(relations.map((relation) => [relation.action, relation]))
-  const restricting = restrictingRelations(relations)
-  const restricts: Model['restricts'] = (type, relation) => restricting.has(`${type}:${relation}`)
-  return {
-    definitions,
-    types,
-    relations,
-    restricts,
-    type: finder(types, 'record type'),
-    action: finder(actions, 'action'),
-  }
+  const effects = effectsOf(relations)
+  const effectOf: Model['effectOf'] = ({ type, relation }) => effects.get(`${type}:${relation}`) ?? 'grants'
+  const [type, action] = [finder(types, 'record type'), finder(actions, 'action')]
+  return { definitions, types, relations, effectOf, type, action }
 }

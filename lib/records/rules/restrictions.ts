@@ -23,16 +23,23 @@ const usesFrom = (roots: readonly Relation[]): Use[] => {
 }
 
 /**
- * The actions whose shares outlast a member's removal: those under an `unless`. Membership of a group that some rule
- * grants to is not among them, even if another restricts by it, since it would keep all that is shared with the group.
+ * What the shares of a relation do. One that does `both` grants by some rule, and stands under the `unless` of another.
+ * Membership of a group that some rule grants to only grants, since keeping it would keep all that is shared with the group.
  */
-export const restrictingRelations = (relations: readonly Relation[]): Set<string> => {
-  const restrictingAmong = (uses: readonly Use[]): Set<Relation> =>
-    new Set(uses.flatMap(({ relation, restricts }) => (restricts ? [relation] : [])))
+export type Effect = 'grants' | 'restricts' | 'both'
+
+/** The effect of each action that does not only grant. */
+export const effectsOf = (relations: readonly Relation[]): Map<string, Effect> => {
+  const restrictingAmong = (uses: readonly Use[]): Relation[] =>
+    uses.flatMap(({ relation, restricts }) => (restricts ? [relation] : []))
   // A relation such as `blocked` is not asked for its own sake, so what would grant it does not count as a grant.
-  const underUnless = restrictingAmong(usesFrom(relations))
+  const underUnless = new Set(restrictingAmong(usesFrom(relations)))
   const uses = usesFrom(relations.filter((relation) => !underUnless.has(relation)))
-  const restricting = restrictingAmong(uses)
-  for (const { relation, restricts, asGroup } of uses) if (asGroup && !restricts) restricting.delete(relation)
-  return new Set([...restricting].map(({ action }) => action))
+  const effects = new Map<string, Effect>(restrictingAmong(uses).map(({ action }) => [action, 'restricts']))
+  for (const { relation, restricts, asGroup } of uses) {
+    if (restricts || !effects.has(relation.action)) continue
+    if (asGroup) effects.delete(relation.action)
+    else effects.set(relation.action, 'both')
+  }
+  return effects
 }

@@ -14,7 +14,6 @@ import {
   simplify,
   type TupleSource,
 } from '../rules/conditions.js'
-import type { Model } from '../rules/model.js'
 import { and, join, type Sql, sql, unionAll } from './fragment.js'
 import { createPredicates, type IdQuery, isAmong, printCondition, subqueryLevels } from './predicates.js'
 import { type Id, type Printer, selectFrom } from './printer.js'
@@ -41,16 +40,16 @@ const countOf = (select: Sql, limit: number): Sql =>
   sql`select cast(count(*) as integer) as count from (${select} limit ${limit}) as counted`
 
 /** Estimates the records on which a relation holds, up to `limit`. */
-export const grantedCount = (model: Model, printer: Printer, relation: Relation, limit: number): Sql => {
-  const sets = createSets(model, printer, { known: knownToFilter(relation) })
+export const grantedCount = (printer: Printer, relation: Relation, limit: number): Sql => {
+  const sets = createSets(printer, { known: knownToFilter(relation) })
   const select =
     relation.cycle.length > 0 ? sets.roughSet(relation) : sets.roughly(relation.type, printer.conditionOf(relation))
   return sets.complete(countOf(select, limit))
 }
 
 /** Estimates the ids that the plan `sets` would have to find, up to `limit`. */
-export const setsCount = (model: Model, printer: Printer, relation: Relation, limit: number): Sql => {
-  const sets = createSets(model, printer, { known: knownToFilter(relation) })
+export const setsCount = (printer: Printer, relation: Relation, limit: number): Sql => {
+  const sets = createSets(printer, { known: knownToFilter(relation) })
   const leaves = leavesOf(printer.conditionOf(relation)).filter((leaf) => !isRowTest(leaf))
   const selects = leaves.map((leaf) =>
     columnOf(leaf) === undefined ? sets.roughly(relation.type, leaf) : sets.roughSet((leaf as Link).target),
@@ -80,13 +79,7 @@ export const busySubjects = (
 /** The pieces of text and the parameters in a filter's subqueries, of which this many make about 30 kB. */
 const mostParts = 8000
 
-export const printFilter = (
-  model: Model,
-  printer: Printer,
-  relation: Relation,
-  alias: string,
-  plan: FilterPlan,
-): Sql => {
+export const printFilter = (printer: Printer, relation: Relation, alias: string, plan: FilterPlan): Sql => {
   const [{ dialect }, { type }, known] = [printer, relation, knownToFilter(relation)]
   const [table, row] = [printer.tableOf(type), printer.rowAt(type, dialect.identifier(alias))]
   const [idField, condition] = [printer.field(row, table.id.name), printer.conditionOf(relation)]
@@ -101,7 +94,7 @@ export const printFilter = (
     (column) => {
       const heights = targets.flatMap(({ reaches }) => [...reaches].map((each) => heightOf(printer.conditionOf(each))))
       unsuitable ||= level + subqueryLevels + Math.max(0, ...heights) > dialect.nesting
-      const sets = createSets(model, printer, { known, level: level + subqueryLevels })
+      const sets = createSets(printer, { known, level: level + subqueryLevels })
       const select = sets.complete(query(sets)(column))
       unsuitable ||= (partsLeft -= select.length) < 0
       return select
@@ -146,7 +139,7 @@ export const printFilter = (
 
   /** Names every row by its id. It stands no deeper than one subquery, whatever the rule. */
   const byIds = (): Sql[] => {
-    const sets = createSets(model, printer, { known })
+    const sets = createSets(printer, { known })
     const ids = relation.cycle.length > 0 ? sets.read(relation) : sets.candidates(type, condition)
     let found: Sql
     if (isLoose(table.id.name)) {

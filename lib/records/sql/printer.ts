@@ -13,6 +13,7 @@ import {
   simplify,
   type TupleSource,
 } from '../rules/conditions.js'
+import type { Model } from '../rules/model.js'
 import type { Dialect, TableName } from './dialect.js'
 import { and, join, oneOf, type Parameter, type Sql, sql } from './fragment.js'
 import type { IdColumn, Schema, Table, TypeTable } from './schema.js'
@@ -49,6 +50,7 @@ type Tuples = From & { readonly record: Row; readonly subject: Id }
 
 /** Prints the parts of one statement, which serves all requesters with the same statement key. */
 export interface Printer {
+  readonly model: Model
   readonly dialect: Dialect
   /** A name that nothing else in the statement has. */
   name(): Sql
@@ -97,7 +99,7 @@ export const selectFrom = (columns: Sql, tables: readonly From[], ...more: reado
   return sql`select ${columns} from ${join(names, ' cross join ')} where ${where}`
 }
 
-export const createPrinter = ({ dialect, shares, tables, joinTables }: Schema, example: Requester): Printer => {
+export const createPrinter = ({ model, dialect, shares, tables, joinTables }: Schema, example: Requester): Printer => {
   let names = 0
   const name = (): Sql => [`tenantry_${++names}`]
   const named = (table: Required<TableName>, alias: Sql): Sql =>
@@ -206,6 +208,7 @@ export const createPrinter = ({ dialect, shares, tables, joinTables }: Schema, e
   }
 
   return {
+    model,
     dialect,
     name,
     conditionOf: (relation) => simplify(relation.condition, decidedBy(example)),

@@ -1,7 +1,7 @@
 // The statements that Tenantry runs itself.
 import { recordLimits } from '../limits.js'
 import { type CompiledType, isGroupLink, type Link, linksOf, type Relation } from '../rules/conditions.js'
-import { inDependencyOrder, type Model } from '../rules/model.js'
+import { inDependencyOrder } from '../rules/model.js'
 import { treeRule } from '../rules/recursion.js'
 import type { Step } from './dialect.js'
 import { and, type Sql, sql } from './fragment.js'
@@ -38,8 +38,8 @@ export const givenIds = (printer: Printer): ReturnType<Printer['elements']> =>
  * Gives a row if the relation holds on the first of the ids. There is no such statement where it would have to find
  * all the records that the caller can reach, as it would for recursion that is neither a tree nor one of groups.
  */
-export const checkQuery = (model: Model, printer: Printer, relation: Relation): Sql | undefined => {
-  const sets = createSets(model, printer)
+export const checkQuery = (printer: Printer, relation: Relation): Sql | undefined => {
+  const sets = createSets(printer)
   let suitable = true
   const setOf: SetQuery = (target) => {
     suitable &&= isGroup(target)
@@ -57,8 +57,8 @@ export const checkQuery = (model: Model, printer: Printer, relation: Relation): 
 }
 
 /** Those of the ids on which the relation holds. It takes what its filter takes as known. */
-export const grantedQuery = (model: Model, printer: Printer, relation: Relation): Sql => {
-  const [sets, given] = [createSets(model, printer, { known: knownToFilter(relation) }), givenIds(printer)]
+export const grantedQuery = (printer: Printer, relation: Relation): Sql => {
+  const [sets, given] = [createSets(printer, { known: knownToFilter(relation) }), givenIds(printer)]
   const { type } = relation
   const rows = type.table && printer.rows(type, given.id)
   const row = rows?.row ?? { type, id: given.id }
@@ -69,8 +69,8 @@ export const grantedQuery = (model: Model, printer: Printer, relation: Relation)
 }
 
 /** The ids on which a relation holds. If it is precomputed, the inputs have those of its cycle, from the last round. */
-export const setQuery = (model: Model, printer: Printer, relation: Relation): Sql => {
-  const sets = createSets(model, printer)
+export const setQuery = (printer: Printer, relation: Relation): Sql => {
+  const sets = createSets(printer)
   const asText = (id: Id): Sql => printer.convert(id, 'text')
   return sets.complete(relation.precomputed ? sets.derived(relation) : sets.read(relation)(asText))
 }

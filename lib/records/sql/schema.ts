@@ -28,6 +28,7 @@ export interface TypeTable extends Table {
 }
 
 export interface Schema {
+  readonly model: Model
   readonly dialect: Dialect
   readonly shares: Required<TableName>
   readonly tables: ReadonlyMap<CompiledType, TypeTable>
@@ -144,5 +145,5 @@ export const readSchema = async (model: Model, dialect: Dialect, schema: string,
       joinTables.set(through, table)
     }
   }
-  return { dialect, shares: { schema, name: 'tenantry_shares' }, tables, joinTables }
+  return { model, dialect, shares: { schema, name: 'tenantry_shares' }, tables, joinTables }
 }

@@ -11,7 +11,6 @@ import {
   type Relation,
   simplify,
 } from '../rules/conditions.js'
-import type { Model } from '../rules/model.js'
 import { join, type Sql, sql } from './fragment.js'
 import { type From, type Id, type Printer, type Row, selectFrom, textId } from './printer.js'
 
@@ -67,7 +66,7 @@ export const splitNarrowest = (condition: Condition): [Condition, Condition] => 
   return [first, simplify({ op: 'all', parts: parts.filter((part) => part !== first) })]
 }
 
-export const createSelections = (model: Model, printer: Printer, scope: Scope): Selections => {
+export const createSelections = (printer: Printer, scope: Scope): Selections => {
   const selects = (selections: readonly Selection[], column: (id: Id) => Sql): Sql[] =>
     selections.length === 0
       ? [sql`select ${column(textId(printer.dialect.text(sql`null`)))} as id where 1 = 0`]
@@ -116,7 +115,7 @@ export const createSelections = (model: Model, printer: Printer, scope: Scope): 
       const rows = printer.rows(type)
       return [{ from: [rows], row: rows.row }]
     }
-    return [...model.types.values()].flatMap((owner) => {
+    return [...printer.model.types.values()].flatMap((owner) => {
       const links = [...owner.relations.values()].flatMap(({ condition }) => linksOf(condition))
       return distinct(links.filter(({ target }) => target.type === type)).map(({ source }) => {
         const tuples = printer.tuples(owner, source)

@@ -1,6 +1,5 @@
 // The records on which relations hold, as common table expressions. They stand side by side however deep the rules are.
 import { type CompiledType, type Condition, heightOf, type Relation } from '../rules/conditions.js'
-import type { Model } from '../rules/model.js'
 import { linearRule } from '../rules/recursion.js'
 import type { Step } from './dialect.js'
 import { and, join, type Sql, sql, unionAll } from './fragment.js'
@@ -31,7 +30,7 @@ export interface SetOptions {
   readonly level?: number
 }
 
-export const createSets = (model: Model, printer: Printer, options: SetOptions = {}): Sets => {
+export const createSets = (printer: Printer, options: SetOptions = {}): Sets => {
   const { known = [], level = subqueryLevels } = options
   const expressions: Sql[] = []
   /** Each call of a reader gives the set under a new alias. */
@@ -92,7 +91,7 @@ export const createSets = (model: Model, printer: Printer, options: SetOptions =
 
   const predicates = createPredicates(printer, readSet)
   const predicate: Scope['predicate'] = (row, condition) => predicates.of(row, condition, level)
-  const selections = createSelections(model, printer, { define, setOf, predicate })
+  const selections = createSelections(printer, { define, setOf, predicate })
 
   /** The set streams, so that a count with a limit stops early. It may repeat an id, or give one that is in no table. */
   const roughSetOf = (relation: Relation): IdTable => {
@@ -101,7 +100,7 @@ export const createSets = (model: Model, printer: Printer, options: SetOptions =
     const select = selections.all(selections.of(relation.type, condition), (id) => printer.column(id, kind))
     return idTable(printer, define(select), kind)
   }
-  const roughSelections = createSelections(model, printer, { define, setOf: roughSetOf, predicate })
+  const roughSelections = createSelections(printer, { define, setOf: roughSetOf, predicate })
 
   return {
     read: readSet,
