@@ -8,6 +8,10 @@ import consoleFiles from './console-files.cjs'
 export interface ManagementConsoleOptions {
   /** Where `managementRouter` is mounted: from the root, as in `/admin/api`, or from the console, as in `./api`. */
   readonly apiPath: string
+  /** The application's page that accepts an invitation, such as `/join#`. The console appends the secret. */
+  readonly invitationLink?: string
+  /** The application's page that signs in with a support visit's token, such as `/#token=`. The console appends it. */
+  readonly supportLink?: string
 }
 
 interface Content {
@@ -64,7 +68,8 @@ const readAssets = (): ReadonlyMap<string, Content> => {
 const escaped = (text: string): string => text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`)
 
 /** Its links are relative, so that they hold behind a proxy that adds a prefix. */
-const pageFor = ({ baseUrl, originalUrl }: Request, apiPath: string): Content => {
+const pageFor = ({ baseUrl, originalUrl }: Request, options: ManagementConsoleOptions): Content => {
+  const { apiPath, invitationLink = '', supportLink = '' } = options
   const [path = ''] = originalUrl.split('?', 1)
   // Without a slash at the end of the address, a browser resolves links against the folder above.
   const lastSegment = path.slice(path.lastIndexOf('/') + 1).replaceAll('\\', '%5C')
@@ -81,7 +86,8 @@ const pageFor = ({ baseUrl, originalUrl }: Request, apiPath: string): Content =>
     <link rel="stylesheet" href="${here}/console.css">
     <script type="module" src="${here}/console.js"></script>
   </head>
-  <body data-api-path="${escaped(apiPath)}" data-mount-path="${escaped(baseUrl)}">
+  <body data-api-path="${escaped(apiPath)}" data-mount-path="${escaped(baseUrl)}"
+    data-invitation-link="${escaped(invitationLink)}" data-support-link="${escaped(supportLink)}">
     <noscript>The management console needs JavaScript.</noscript>
   </body>
 </html>
@@ -97,6 +103,12 @@ const send = (res: Response, { type, body, etag }: Content): void => {
 const isPath = (value: unknown): boolean =>
   typeof value === 'string' && /^\.{0,2}\//.test(value) && !/\/\/|[\\?#\p{Cc}\p{Cs}]/u.test(value)
 
+/** The host must be complete, since a secret is appended. */
+const isLink = (value: unknown): boolean =>
+  typeof value === 'string' &&
+  /^(https?:\/\/[^/\\?#\s]+)?\/(?!\/)[^\\\s]*$/.test(value) &&
+  URL.canParse(value, 'http://localhost')
+
 /**
  * Serves the web console for `managementRouter`. The page holds no data and needs no guard, since the API checks every
  * call. Requests for anything but the page and its three files pass on.
@@ -105,19 +117,25 @@ const isPath = (value: unknown): boolean =>
  * app.use('/admin', managementConsole({ apiPath: '/admin/api' }))
  */
 export const managementConsole = (options: ManagementConsoleOptions): Middleware => {
-  checkKeys(options, ['apiPath'], 'managementConsole')
-  const { apiPath } = options
+  checkKeys(options, ['apiPath', 'invitationLink', 'supportLink'], 'managementConsole')
+  const { apiPath, invitationLink, supportLink } = options
   checkDefinition(
     isPath(apiPath),
     'managementConsole: apiPath must be a path on the same origin with no query or fragment, such as "/admin/api" or ' +
       `"./api", but is ${show(apiPath)}.`,
   )
+  for (const [name, link] of Object.entries({ invitationLink, supportLink })) {
+    checkDefinition(
+      link === undefined || isLink(link),
+      `managementConsole: ${name} must be a path from the root or a URL with a path, such as "/join#", but is ${show(link)}.`,
+    )
+  }
   let assets: ReadonlyMap<string, Content> | undefined
 
   const serve = responder((req, res) => {
     // Read for the page too, so that missing files are an error and not a blank page.
     assets ??= readAssets()
-    send(res, assets.get(req.path) ?? pageFor(req, apiPath))
+    send(res, assets.get(req.path) ?? pageFor(req, { apiPath, invitationLink, supportLink }))
   })
 
   return (req, res, next) => {

@@ -88,6 +88,12 @@ export const menuLink = (page, name) => byRole(byRole(page, 'navigation', 'Conso
 export const press = (scope, name) => byRole(scope, 'button', name).click()
 export const input = (scope, label) => scope.getByLabel(label, { exact: true })
 export const sees = (scope, text) => scope.getByText(text).first().waitFor()
+/** The text of each row of a table, without its headings. */
+export const rowsOf = async (page, table) => {
+  await settled(page)
+  const rows = await byRole(page, 'region', table).locator('tbody tr').allInnerTexts()
+  return rows.map((row) => row.replace(/\s+/g, ' ').trim())
+}
 export const grant = (page, name, status) => byRole(byRole(page, 'radiogroup', name), 'radio', status)
 
 export const saved = async (page, button = 'Save changes') => {

@@ -16,7 +16,7 @@ describe("choosing among one's tenants", () => {
     await press(page, 'Managing Tenant Acme')
     await press(page, 'Globex globex member')
     await press(page, 'Discard changes')
-    await sees(page, 'There is nothing for you to manage')
+    await byRole(page, 'heading', 'My API keys').waitFor()
     await press(page, 'Managing Tenant Globex')
     await press(page, 'Back to where you signed in')
     await sees(page, 'in no tenant yet')
@@ -36,7 +36,7 @@ describe("choosing among one's tenants", () => {
     const app = await start()
     const page = await open(app, tenantless, '', { refusals })
     await press(page, 'Globex globex member')
-    await sees(page, 'There is nothing for you to manage')
+    await byRole(page, 'heading', 'My API keys').waitFor()
     await app.members.remove({ tenantId: 'globex', userId: 'ada' })
     await page.reload()
     await sees(page.getByRole('alert'), 'does not belong to the tenant "globex"')
@@ -48,7 +48,7 @@ describe("choosing among one's tenants", () => {
     const app = await start()
     const page = await open(app, tenantless, '', { refusals })
     await press(page, 'Globex globex member')
-    await sees(page, 'There is nothing for you to manage')
+    await byRole(page, 'heading', 'My API keys').waitFor()
     await page.goto(`${app.origin}/admin/#token=${app.sign({ tenantId: 'acme', userId: 'ada' })}`)
     await byRole(page, 'heading', 'Role admin').waitFor()
     expect(
@@ -81,8 +81,9 @@ describe('members in the console', () => {
     const page = await open(app, 'admin', 'members', { refusals: [409, 429] })
     const seats = async () => (await settled(page), byRole(page, 'progressbar', 'Seats').getAttribute('aria-valuetext'))
     const add = async (userId) => {
+      await press(page, 'New member')
       await input(page, 'User id').fill(userId)
-      await input(page, 'Role').fill('member')
+      await input(page, 'member').check()
       await press(page, 'Add member')
     }
     expect(await seats()).to.equal('3 of 4 seats used')
@@ -90,6 +91,7 @@ describe('members in the console', () => {
     await sees(page, 'Used up')
     await add('lee')
     await sees(page.getByRole('alert'), /seat/)
+    await press(page, 'Cancel')
     await press(page, 'Remove ada')
     await press(page, 'Remove member')
     await sees(page.getByRole('alert'), 'Nobody would have the role "admin"')
@@ -118,7 +120,9 @@ describe('members in the console', () => {
 
   it("lists a role that has only members, renames it, creates one, and replaces a member's roles", async () => {
     const app = await start()
-    const page = await open(app, 'admin', 'roles', { refusals: [400] })
+    const page = await open(app, 'admin', 'permissions', { refusals: [400] })
+    await byRole(page, 'link', 'support').waitFor()
+    await visit(page, 'roles')
     const name = async (text, button) => {
       await input(page, 'Name').fill(text)
       await press(page, button)
@@ -136,7 +140,7 @@ describe('members in the console', () => {
     await name('auditor', 'Create role')
     await byRole(page, 'link', 'auditor').waitFor()
     await visit(page, 'members')
-    await press(page, 'Change the roles of bob')
+    await press(page, 'Change roles of bob')
     for (const role of ['helpdesk', 'member']) await input(page, role).uncheck()
     await press(page, 'Save roles')
     await sees(page, 'Choose at least one role.')
@@ -159,53 +163,5 @@ describe('members in the console', () => {
     expect(await page.getByRole('main').innerText())
       .to.match(/viewer\s+Share\s+Record project:apollo\s+Role member until \d/)
       .and.match(/\nexports\s+Feature\s+Tenant acme\s+25 until \d/)
-  })
-})
-
-describe('records in the console', () => {
-  const { start, open } = useConsole(startWorkspace)
-
-  it("lists a record's shares, and draws the path that grants or refuses it", async () => {
-    const page = await open(await start(), 'admin', 'shares')
-    await input(page, 'Type').selectOption('project')
-    await input(page, 'Record id').fill('apollo')
-    await press(page, 'Open')
-    await byRole(page, 'columnheader', 'Shared with').waitFor()
-    const [, blocked, editor, viewer] = await page.getByRole('row').allInnerTexts()
-    expect(blocked).to.match(/^User eve\s+blocked\s+No end/)
-    expect(editor).to.match(/^Each member of team design\s+editor/)
-    expect(viewer).to.match(/^Role member\s+viewer\s+Until \d/)
-
-    await byRole(page, 'link', "Check someone's access").click()
-    const pathOf = async (id, user) => {
-      await input(page, 'Record id').fill(id)
-      await input(page, 'User id').fill(user)
-      await press(page, 'Explain')
-      await settled(page)
-      await press(page, /^view /)
-      const steps = await byRole(page, 'list', 'Path').getByRole('listitem').allInnerTexts()
-      return [await page.getByRole('heading', { level: 2 }).innerText(), ...steps].join(' ').replace(/\s+/g, ' ')
-    }
-    expect(await pathOf('lander', 'bob')).to.match(
-      /^Allowed view of project lander.*editor of project apollo.*member of team design.*the user "bob"\. Share$/,
-    )
-    const relations = await byRole(page, 'list', 'Relations').innerText()
-    expect(relations.replace(/\s+/g, ' ')).to.equal('parent No editor No viewer No blocked No edit Yes view Yes')
-    expect(await pathOf('apollo', 'eve')).to.match(/^Refused view of project apollo.*Exception.*the user "eve"/)
-    expect(await pathOf('gemini', 'bob')).to.match(/^Refused .*Not found$/)
-  })
-
-  it('shows markup in members, shares and paths as text', async () => {
-    const text = `<b data-injected>"x" & 'y'</b>/?#%`
-    const app = await start()
-    await app.members.add({ tenantId: 'acme', userId: text }, [text])
-    await app.recordManager.share({ tenantId: 'acme', type: 'team', id: text }, 'member', { userId: text })
-    const page = await open(app, 'admin')
-    const query = new URLSearchParams({ type: 'team', id: text, relation: 'member', user: text })
-    for (const place of ['members?', 'shares?', 'why?tab=record&', 'audit?']) {
-      await visit(page, place + query)
-      expect(await page.getByRole('main').innerText(), place).to.include(text)
-      expect(await page.locator('[data-injected], [style], [role="alert"]').count(), place).to.equal(0)
-    }
   })
 })

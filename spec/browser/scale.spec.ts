@@ -42,7 +42,7 @@ describe('the console at scale', () => {
       await input(page, 'Search permissions').fill('task-09999')
       await grant(page, 'task-09999', 'Deny').check()
       expect(await rows.count()).to.equal(2)
-      expect(calls).to.have.members(['/permissions', '/permissions/role', '/permissions/role/editor'])
+      expect(calls).to.have.members(['/permissions', '/roles', '/permissions/role/editor'])
 
       await input(page, 'Search permissions').fill('task')
       await press(page, 'Allow all in area-0')

@@ -115,8 +115,8 @@ describe('feature values of a subscription', () => {
     expect(await input(page, 'Exports: until').inputValue()).to.equal(end)
     expect([await app.features.get(acme, 'exports'), await app.features.get(acme, 'reports')]).to.deep.equal([30, true])
 
-    await press(page, 'Remove the end: Exports')
-    await press(page, 'Set an end: Reports')
+    await press(page, 'Remove the end for Exports')
+    await press(page, 'Set an end for Reports')
     await press(page, 'Save changes')
     expect(await faultOf(page, 'Reports: until')).to.equal('Enter a date and a time.')
     await input(page, 'Reports: until').fill('2099-01-01T01:00')
@@ -177,12 +177,15 @@ describe('feature values of a subscription', () => {
   it('starts and ends a roll-out, and names it as the source of a value', async () => {
     const app = await start()
     const page = await open(app, 'host', 'features?tab=roll-outs')
-    await input(page, 'Reports: percent').fill('100')
-    await press(page, 'Save Reports')
+    const rollOut = async (toggle, percent) => {
+      await press(page, `Change ${toggle}`)
+      await input(page, 'Percent').fill(percent)
+      await press(page, 'Save roll-out')
+    }
+    await rollOut('Reports', '100')
     await sees(page, 'On for 100% of tenants')
     expect(await app.features.get(acme, 'reports')).to.equal(true)
-    await input(page, 'Boards: percent').fill('0')
-    await press(page, 'Save Boards')
+    await rollOut('Boards', '0')
     await sees(page, 'No roll-out')
     await visit(page, 'features?tenant=globex&tab=overrides')
     await sees(page, 'From a roll-out (P)')

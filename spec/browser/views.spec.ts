@@ -1,5 +1,6 @@
 import { join } from 'node:path'
 import { expect } from 'chai'
+import { createContext } from 'tenantry'
 import { byRole, grant, input, press, sees, settled, useConsole, violationsOf, visit } from './browser.js'
 import { startWorkspace, tenantless } from './workspace.js'
 
@@ -84,6 +85,23 @@ const workspaceViews = {
   'roll-outs': ['features?tab=roll-outs', 'On for 25%'],
   trials: ['tenants', 'Trial'],
   'editions-in-code': ['editions', 'In code'],
+  'member-dialog': ['members?tenant=acme', 'Roles of bob', (page) => press(page, 'Change roles of bob')],
+  invitations: ['invitations?tenant=acme', 'kim@acme.example'],
+  'invitation-dialog': ['invitations?tenant=acme', 'Email address', (page) => press(page, 'New invitation')],
+  keys: ['keys?tenant=acme', 'Support visit'],
+  'key-dialog': ['my-keys', 'Scopes', (page) => press(page, 'New personal key')],
+  'key-secret': [
+    'keys?tenant=acme',
+    'shown only once',
+    async (page) => {
+      await press(page, 'Rotate CRM')
+      await press(page, 'Rotate key')
+    },
+  ],
+  support: ['support', 'Every visit is on record'],
+  'support-dialog': ['members?tenant=acme', 'The tenant can read it', (page) => press(page, 'Enter as bob')],
+  events: ['events', 'api-key.created'],
+  'share-dialog': ['shares?tenant=acme&type=project&id=apollo', 'Ends', (page) => press(page, 'New share')],
   'shares-empty': ['shares?tenant=acme', 'Choose a record'],
   shares: ['shares?tenant=acme&type=project&id=apollo', 'Each member of team design'],
   'why-record': ['why?tenant=acme&tab=record&type=project&id=lander&relation=view&user=bob', 'This path leads'],
@@ -137,12 +155,22 @@ describe('the views of members, subscriptions and records', () => {
     it(`pass axe-core and fit the screen: ${look}`, async function () {
       this.timeout(600_000)
       const app = await start()
+      const as = createContext({ tenantId: null, principal: { userId: 'operator', roles: ['admin'] } })
+      const acme = { tenantId: 'acme' }
+      await app.invitations.create({ ...acme, email: 'kim@acme.example', roles: ['member'] }, { as })
+      await app.apiKeys.create({ ...acme, name: 'CRM', roles: ['member'] }, { as })
+      await app.apiKeys.create({ ...acme, name: 'Laptop', userId: 'bob', scopes: ['projects:create'] })
+      const { secret } = await app.impersonate({ ...acme, userId: 'ada', reason: 'Ticket 4711' }, { as })
       const member = await open(app, tenantless, '', { ...options, refusals: [403] })
       await sees(member, 'Globex')
       const problems = await check(member, `${look}-choosing`)
       await press(member, 'Acme acme admin')
       await press(member, 'Managing Tenant Acme')
       problems.push(...(await check(member, `${look}-own-tenants`)))
+      await member.keyboard.press('Escape')
+      await member.goto(`${app.origin}/admin/#token=${secret}`)
+      await sees(member, 'You are acting as ada')
+      problems.push(...(await check(member, `${look}-visit`)))
       problems.push(...(await checkAll(await open(app, 'host', '', options), app, look, workspaceViews)))
       expect(problems).to.deep.equal([])
     })

@@ -1,4 +1,5 @@
 import express from 'express'
+import * as t from 'io-ts'
 import { createContext, createTenantry, numberFeature, permission, permissionGroup, toggleFeature } from 'tenantry'
 import { jwtBearer, problemDetails, requestContext, tenantFromHeader } from 'tenantry/express'
 import { managementConsole, managementPermissions, managementRouter, ownTenantsRouter } from 'tenantry/management'
@@ -14,7 +15,7 @@ export const inDays = (days) => new Date(Math.floor(Date.now() / 1000) * 1000 + 
 
 const team = recordType('team', { relations: { member: { shared: ['user'] } } })
 const project = recordType('project', {
-  table: { name: 'projects', id: 'id', tenant: 'tenant_id' },
+  table: { name: 'projects', id: 'id', tenant: 'tenant_id', label: 'name' },
   relations: {
     parent: { column: 'parent_id', is: 'project' },
     editor: { shared: ['user', 'team#member'] },
@@ -23,10 +24,15 @@ const project = recordType('project', {
     edit: { anyOf: ['editor', { from: 'parent', relation: 'edit' }] },
     view: { allow: { anyOf: ['edit', 'viewer'] }, unless: 'blocked' },
   },
+  sharedBy: { editor: 'edit', viewer: 'edit' },
 })
 
 const definitions = {
-  permissions: [permissionGroup('projects', [permission('projects:create')]), managementPermissions],
+  permissions: [
+    permissionGroup('projects', [permission('projects:create')]),
+    permissionGroup('support', [permission('support:enter', { side: 'host' })]),
+    managementPermissions,
+  ],
   roles: { admin: 'all', member: ['projects:create'] },
   features: [
     toggleFeature('reports', { default: false, displayName: 'Reports' }),
@@ -45,6 +51,9 @@ const definitions = {
   },
   members: { seats: 'seats', ownerRole: 'admin' },
   records: [team, project],
+  apiKeys: { prefix: 'work' },
+  impersonation: { permission: 'support:enter' },
+  events: { 'project.launched': t.type({ name: t.string }) },
 }
 
 /** `travel` sets the clock to so many days from now. */
@@ -92,23 +101,24 @@ const seed = async ({ tenants, editions, members, featureManager, recordManager,
 }
 
 /** An application with members, subscriptions and records, on SQLite. `more` adds options of `createTenantry`. */
-export const startWorkspace = async ({ more = {}, listsOwnTenants = true, readsHeader = true } = {}) => {
+export const startWorkspace = async ({ more = {}, listsOwnTenants = true, readsHeader = true, links = {} } = {}) => {
   const [place, signer] = [{ file: scratchFile() }, createTokenSigner()]
   let offset = 0
   const now = () => new Date(Date.now() + offset)
   const tenantry = createTenantry({ ...definitions, ...more, store: await storeAt(place), now })
   await sqlAt(
     place,
-    `create table projects (id text primary key, tenant_id text, parent_id text);
-     insert into projects values ('apollo', 'acme', null), ('lander', 'acme', 'apollo')`,
+    `create table projects (id text primary key, tenant_id text, parent_id text, name text);
+     insert into projects values 
+       ('apollo', 'acme', null, 'Moon landing'), ('lander', 'acme', 'apollo', 'Descent stage'),
+       ('venus', 'globex', null, 'Moon of Globex')`,
   )
   await seed(tenantry, (days) => (offset = days * 86_400_000))
 
-  const { tenants, roleDirectory } = tenantry
   const tenantResolvers = readsHeader ? [tenantFromHeader()] : []
   const app = express()
-  app.use('/admin', managementConsole({ apiPath: '/admin/api' }))
-  app.use(requestContext({ authenticate: jwtBearer(signer.options), tenants, roleDirectory, tenantResolvers }))
+  app.use('/admin', managementConsole({ apiPath: '/admin/api', ...links }))
+  app.use(requestContext({ authenticate: jwtBearer(signer.options), tenantry, tenantResolvers }))
   app.use('/admin/api', managementRouter({ tenantry }), listsOwnTenants ? [ownTenantsRouter({ tenantry })] : [])
   app.use(problemDetails())
   const server = await listen(app)
@@ -116,5 +126,12 @@ export const startWorkspace = async ({ more = {}, listsOwnTenants = true, readsH
     await server.close()
     await tenantry.close()
   }
-  return { ...tenantry, origin: server.origin, sign: signer.sign, close }
+  const statusOf = async (secret, path = '/me') =>
+    (
+      await fetch(`${server.origin}/admin/api${path}`, {
+        method: 'HEAD',
+        headers: { authorization: `Bearer ${secret}` },
+      })
+    ).status
+  return { ...tenantry, statusOf, origin: server.origin, sign: signer.sign, close }
 }

@@ -25,6 +25,23 @@ describe('managementConsole', () => {
       throws(() => managementConsole({ apiPath }), 'invalid-definition', 'apiPath must be a path')
   })
 
+  it('refuses a link that runs a script, or whose host an appended secret would change', () => {
+    for (const link of [
+      'javascript:go()//',
+      'https://app.example',
+      '//app.example/',
+      '/\\app.example/',
+      'join#',
+      '',
+      5,
+    ]) {
+      for (const name of ['invitationLink', 'supportLink'])
+        throws(() => managementConsole({ apiPath: '/api', [name]: link }), 'invalid-definition', `${name} must be`)
+    }
+    const links = { invitationLink: 'https://app.example/join?code=', supportLink: '/#token=' }
+    expect(managementConsole({ apiPath: '/api', ...links })).to.be.a('function')
+  })
+
   it('refuses unknown options', () => {
     throws(() => managementConsole({ apiPaths: '/api' }), 'invalid-definition', 'apiPaths')
     throws(() => managementConsole(), 'invalid-definition', 'takes an object')

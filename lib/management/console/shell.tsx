@@ -3,21 +3,23 @@ import { useEffect, useRef, useState } from 'preact/hooks'
 import { Brand, Icon } from './parts/icon.js'
 import { Page } from './parts/page.js'
 import { Empty, Failure } from './parts/states.js'
+import { question } from './state/prompts.js'
 import { linkTo, route } from './state/route.js'
 import { ScopeContext, useScopeOf } from './state/scope.js'
-import { type Caller, hasToken, signOut } from './state/session.js'
+import { type Caller, currentVisit, hasToken, signOut } from './state/session.js'
 import { switchTheme } from './state/theme.js'
 import { mayDiscard } from './state/unsaved.js'
 import { TenantSwitcher } from './tenant-switcher.js'
 import { sections, type View } from './views/index.js'
+import { VisitBanner } from './views/support.js'
 
 const Unavailable = ({ nothing }: { nothing: boolean }): VNode => (
   <Page title="Not available" lead="The console shows only the parts that you may use.">
-    <div class="card">
-      <Empty icon="lock" title={nothing ? 'There is nothing for you to manage' : 'You cannot open this page'}>
-        Ask an administrator if you need access.
-      </Empty>
-    </div>
+    <Empty
+      icon="lock"
+      title={nothing ? 'There is nothing for you to manage' : 'You cannot open this page'}
+      text="Ask an administrator if you need access."
+    />
   </Page>
 )
 
@@ -30,7 +32,7 @@ const Navigation = ({ allowed, current }: { allowed: readonly View[]; current: V
         <div key={title}>
           <p>{title}</p>
           {shown.map((view) => (
-            <a key={view.id} href={linkTo(view.id)} aria-current={view === current ? 'page' : undefined}>
+            <a key={view.id} class="line" href={linkTo(view.id)} aria-current={view === current ? 'page' : undefined}>
               <Icon name={view.icon} /> {view.title}
             </a>
           ))}
@@ -49,7 +51,7 @@ const Account = ({ caller: { userId, clientId, tenantId, tenantName } }: { calle
     <button class="quiet" aria-label="Switch theme" title="Switch theme" onClick={switchTheme}>
       <Icon name="theme" />
     </button>
-    {hasToken() && (
+    {hasToken() && !currentVisit() && (
       <button
         class="quiet"
         aria-label="Sign out"
@@ -74,6 +76,8 @@ export const Shell = ({ caller, refusal }: { caller: Caller; refusal: unknown })
   const [menuOpen, setMenuOpen] = useState(false)
   const [main, visited] = [useRef<HTMLElement>(null), useRef(false)]
   useEffect(() => setMenuOpen(false), [hash])
+  // What one caller was asked must not be carried out as the next.
+  useEffect(() => () => question.get()?.answer(undefined), [])
   useEffect(() => {
     document.title = `${view?.title ?? 'Not available'} · Tenantry`
     // As after following a link to another page.
@@ -98,6 +102,7 @@ export const Shell = ({ caller, refusal }: { caller: Caller; refusal: unknown })
           <Account caller={caller} />
         </header>
         <main ref={main} tabIndex={-1}>
+          <VisitBanner />
           <Failure title="You could not enter that tenant" error={refusal} />
           {view ? (
             <view.Component key={JSON.stringify([view.id, scope.tenantId])} />

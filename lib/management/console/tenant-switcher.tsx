@@ -9,6 +9,7 @@ import { linkTo, startAfresh } from './state/route.js'
 import { useScope } from './state/scope.js'
 import { api, enterTenant, hasChosenTenant } from './state/session.js'
 import { mayDiscard } from './state/unsaved.js'
+import { noChoices } from './views/choices.js'
 import type { View } from './views/index.js'
 import { OwnTenants } from './views/own-tenants.js'
 
@@ -53,8 +54,9 @@ const Switch = ({ title, children }: { title: string; children(close: () => void
 const AmongAll = ({ view }: { view: View | undefined }): VNode => {
   const { caller, tenantId, params } = useScope()
   // An application with a tenant table of its own cannot list them, but an id still opens one.
-  const fetchPage: FetchPage<Choice> = async (page, options) =>
-    caller.may.tenants ? api.listTenants({ query: page }, options) : { items: [], next: null }
+  const fetchPage: FetchPage<Choice> = caller.may.tenants
+    ? (query, options) => api.listTenants({ query }, options)
+    : noChoices
   const linkFor = (tenant?: string): string =>
     linkTo(view?.inTenant && tenant === undefined ? 'tenants' : (view?.id ?? ''), {
       tenant,
@@ -65,7 +67,7 @@ const AmongAll = ({ view }: { view: View | undefined }): VNode => {
       {(close) => (
         <>
           <Picker noun="tenant" icon="building" {...{ fetchPage, linkFor }} current={tenantId} onPick={close} />
-          <a class="choice host" href={linkFor()} aria-current={tenantId === null} onClick={close}>
+          <a class="line choice host" href={linkFor()} aria-current={tenantId === null} onClick={close}>
             <span>Host</span> <small>The operator's own side</small>
           </a>
         </>
@@ -91,7 +93,7 @@ const AmongOwn = (): VNode => {
         <>
           <OwnTenants current={tenantId} onPick={(chosen) => (chosen === tenantId ? close() : void enter(chosen))} />
           {hasChosenTenant() && (
-            <button class="choice host" onClick={() => void enter(undefined)}>
+            <button class="line choice host" onClick={() => void enter(undefined)}>
               Back to where you signed in
             </button>
           )}
@@ -103,7 +105,7 @@ const AmongOwn = (): VNode => {
 
 /** Says whose data the views show. The host chooses among all tenants, and a user among their own. */
 export const TenantSwitcher = ({ view }: { view: View | undefined }): VNode => {
-  const { may } = useScope().caller
+  const { may, actor } = useScope().caller
   if (may.otherTenants) return <AmongAll view={view} />
-  return may.ownTenants ? <AmongOwn /> : <Fixed />
+  return may.ownTenants && actor === null ? <AmongOwn /> : <Fixed />
 }

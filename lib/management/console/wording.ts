@@ -16,7 +16,27 @@ export const formatEnd = (until: Date): string => `${hasPassed(until) ? 'Ended' 
 export const counted = (count: number, noun: string): string =>
   `${formatNumber(count)} ${noun}${count === 1 ? '' : 's'}`
 
-export const listed = (texts: readonly string[]): string => new Intl.ListFormat('en-GB').format(texts)
+const mostListed = 5
+
+/** The first few texts as a list in words, with the number of the others. */
+export const abridged = (texts: readonly string[]): string => {
+  const others = texts.length > mostListed ? [`${formatNumber(texts.length - mostListed)} more`] : []
+  return new Intl.ListFormat('en-GB').format([...texts.slice(0, mostListed), ...others])
+}
+
+type Someone = { readonly userId?: string; readonly clientId?: string }
+
+/** Who did something in a tenant. It names where they came from, and whoever acted in their name. */
+export const authorOf = (
+  by: (Someone & { tenantId: string | null; actor?: Someone }) | null,
+  tenantId: string | null,
+): string => {
+  if (by === null) return 'The application'
+  const name = by.userId ?? by.clientId ?? 'Anonymous'
+  if (by.actor) return `${by.actor.userId ?? by.actor.clientId}, acting as ${name}`
+  if (by.tenantId === tenantId) return name
+  return `${name} of ${by.tenantId === null ? 'the host' : `the tenant ${by.tenantId}`}`
+}
 
 export const capitalized = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1)
 

@@ -6,7 +6,7 @@ import { blankFor, type Pair, paired, pairsOf } from './inputs.js'
 import { type ControlProps, Faults, Scalar } from './scalars.js'
 
 const Group = (props: Pick<ControlProps, 'label' | 'faults'> & { children: ComponentChildren }): VNode => (
-  <div class="group" role="group" aria-label={props.label} tabIndex={-1}>
+  <div class="stack group" role="group" aria-label={props.label} tabIndex={-1}>
     {props.children}
     <Faults faults={props.faults} />
   </div>
@@ -107,7 +107,7 @@ const ItemsControl = ({
 const EitherControl = (props: ControlProps<FieldOf<'either'>>): VNode => {
   const { field, label, value, faults, onChange } = props
   return (
-    <div class="group">
+    <div class="stack group">
       {value === field.value ? <Faults faults={faults} /> : <Control {...props} field={field.of} />}
       <label class="check" key="none">
         <input

@@ -109,7 +109,7 @@ const inputFor = (props: ControlProps, described: Described): VNode => {
 export const Scalar = (props: ControlProps): VNode => {
   const [id, invalid] = [useId(), (props.faults?.length ?? 0) > 0]
   return (
-    <span class="scalar">
+    <span class="stack scalar">
       {inputFor(props, {
         'aria-label': props.label,
         'aria-invalid': invalid,

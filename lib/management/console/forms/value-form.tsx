@@ -2,7 +2,7 @@ import type { VNode } from 'preact'
 import { useMemo, useState } from 'preact/hooks'
 import { EditForm } from '../parts/edit-form.js'
 import { Search, useRowLimit } from '../parts/lists.js'
-import { Named } from '../parts/page.js'
+import { Card, Named } from '../parts/page.js'
 import { Empty, Loaded } from '../parts/states.js'
 import { useEditor } from '../state/editor.js'
 import { matcherFor } from '../wording.js'
@@ -26,19 +26,18 @@ export const useEntries = (
   const pinned = useMemo(() => new Set<string>(), [text])
   for (const { faults, theirs } of sheets) for (const name of [...faults.keys(), ...theirs]) pinned.add(name)
   const entries = all.filter((entry) => shown.has(entry) || pinned.has(entry.name))
-  const none = entries.length === 0 && (
-    <div class="card">
-      {all.length > 0 ? (
-        <Empty title="Nothing matches" />
-      ) : (
-        <Empty icon="sliders" title={`No ${noun} here`}>
-          The application defines none that can be set at this level.
-        </Empty>
-      )}
-    </div>
-  )
+  const empty =
+    all.length > 0 ? (
+      <Empty title="Nothing matches" />
+    ) : (
+      <Empty
+        icon="sliders"
+        title={`No ${noun} here`}
+        text="The application defines none that can be set at this level."
+      />
+    )
   const search = all.length >= worthSearching && <Search label={`Search ${noun}`} value={text} onInput={setText} />
-  return { entries, search, end: none || more }
+  return { entries, search, end: entries.length === 0 ? empty : more }
 }
 
 const grouped = (entries: readonly Entry[]): [string | null, Entry[]][] => {
@@ -60,8 +59,7 @@ export const ValueForm = ({ noun, title, ...endpoints }: ValueEndpoints & { noun
         <EditForm editor={editor}>
           {search}
           {grouped(entries).map(([group, members]) => (
-            <section class="card" key={JSON.stringify(group)}>
-              <h2 class="card-head">{group ?? title}</h2>
+            <Card key={JSON.stringify(group)} title={group ?? title}>
               {members.map((entry) => (
                 <div class={sheet.drafts.has(entry.name) ? 'entry edited' : 'entry'} key={entry.name}>
                   <Named of={entry} />
@@ -71,7 +69,7 @@ export const ValueForm = ({ noun, title, ...endpoints }: ValueEndpoints & { noun
                   />
                 </div>
               ))}
-            </section>
+            </Card>
           ))}
           {end}
         </EditForm>

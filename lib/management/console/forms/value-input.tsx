@@ -1,4 +1,5 @@
 import type { VNode } from 'preact'
+import { Action } from '../parts/page.js'
 import { Badge } from '../parts/states.js'
 import { confirm } from '../state/prompts.js'
 import { formatEnd, hasPassed } from '../wording.js'
@@ -99,7 +100,7 @@ const Inputs = ({ sheet, entry, label, onDraft }: ValueInputProps): VNode => {
     requestAnimationFrame(() => place?.querySelector<HTMLElement>('input, select, textarea, button')?.focus())
   }
   return (
-    <div class="unset">
+    <div class="row unset">
       {input === undefined ? (
         <Badge tone={isSet ? 'good' : 'plain'} icon={secret ? 'lock' : undefined}>
           {isSet ? 'Set' : entry.error && !draft ? 'Unreadable' : 'Not set'}
@@ -128,7 +129,7 @@ const End = ({ sheet, entry, label, brief, onDraft }: ValueInputProps): VNode | 
     ?.flatMap(({ path, message }) => (path === endPath ? [{ path: '', message }] : []))
   const action = until === undefined ? 'Set an end' : 'Remove the end'
   return (
-    <div class="end">
+    <div class="row end">
       {until !== undefined && (
         <>
           <span class="key">Until</span>
@@ -138,15 +139,13 @@ const End = ({ sheet, entry, label, brief, onDraft }: ValueInputProps): VNode | 
           />
         </>
       )}
-      <button
+      <Action
         key="action"
-        type="button"
-        class="link"
-        aria-label={`${action}: ${label}`}
+        of={`for ${label}`}
         onClick={() => onDraft({ input, until: until === undefined ? typedDate('') : undefined })}
       >
         {action}
-      </button>
+      </Action>
     </div>
   )
 }
@@ -166,14 +165,14 @@ export const ValueInput = (props: ValueInputProps): VNode => {
   const theirs =
     entry.own && entry.value !== undefined ? `set it to ${describeValue(entry, entry.value)}` : 'changed it'
   return (
-    <div class="value">
+    <div class="stack value">
       <Inputs {...props} />
-      <div class="origin">
+      <div class="row origin">
         <Origin {...props} />
         {action && (
-          <button key="action" type="button" class="link" aria-label={`${action[0]} ${label}`} onClick={action[1]}>
+          <Action key="action" of={label} onClick={action[1]}>
             {action[0]}
-          </button>
+          </Action>
         )}
       </div>
       <End {...props} />

@@ -1,6 +1,7 @@
 import type { ComponentChildren, VNode } from 'preact'
 import { useId, useLayoutEffect, useRef, useState } from 'preact/hooks'
 import { announcement, type OpenQuestion, question } from '../state/prompts.js'
+import { Form } from './form.js'
 import { Icon } from './icon.js'
 
 interface DialogProps {
@@ -46,13 +47,7 @@ const Confirmation = (props: OpenQuestion): VNode => {
   const [typed, setTyped] = useState('')
   return (
     <Dialog title={title} onClose={() => answer(undefined)}>
-      <form
-        class="stack"
-        onSubmit={(event) => {
-          event.preventDefault()
-          answer(chosen)
-        }}
-      >
+      <Form onSubmit={() => answer(chosen)}>
         {options.length === 1 ? (
           <p>{chosen.text}</p>
         ) : (
@@ -73,7 +68,7 @@ const Confirmation = (props: OpenQuestion): VNode => {
             <input autocomplete="off" value={typed} onInput={(event) => setTyped(event.currentTarget.value)} />
           </label>
         )}
-        <div class="buttons">
+        <div class="row buttons">
           <button type="button" onClick={() => answer(undefined)}>
             {refusal}
           </button>
@@ -81,7 +76,7 @@ const Confirmation = (props: OpenQuestion): VNode => {
             {chosen.action}
           </button>
         </div>
-      </form>
+      </Form>
     </Dialog>
   )
 }
@@ -94,7 +89,7 @@ export const Prompts = (): VNode => {
       {asked && <Confirmation key={asked.title} {...asked} />}
       <div class="toasts" role="status">
         {told && (
-          <p>
+          <p class="line">
             <Icon name="check" /> {told}
           </p>
         )}

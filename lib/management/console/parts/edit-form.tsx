@@ -67,7 +67,7 @@ export const EditForm = ({ editor, maySave, dialog, children }: EditFormProps): 
       {(count > 0 || dialog) && (
         <div class={dialog ? 'stack' : 'stack save-bar'}>
           <Outcome editor={editor} />
-          <div class="buttons">
+          <div class="row buttons">
             {!dialog && <span role="status">{counted(count, 'unsaved change')}</span>}
             <button type="button" onClick={dialog?.onCancel ?? discard}>
               {dialog ? 'Cancel' : 'Discard'}

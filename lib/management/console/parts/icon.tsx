@@ -43,7 +43,7 @@ export const Icon = ({ name }: { name: IconName }): VNode => (
 )
 
 export const Brand = (): VNode => (
-  <span class="brand">
+  <span class="line brand">
     <img src={new URL('icon.svg', import.meta.url).href} alt="" width="26" height="26" />
     Tenantry
   </span>

@@ -34,7 +34,7 @@ export const Search = ({ label, value, onInput, onEnter }: SearchProps): VNode =
 
 /** A disabled button would drop the keyboard's place, so these stay focusable. */
 const Pager = ({ pages: { previous, next, number } }: { pages: Pages<unknown> }): VNode => (
-  <div class="pager">
+  <div class="line pager">
     <button type="button" aria-label="Previous page" aria-disabled={!previous} onClick={previous}>
       <Icon name="left" />
     </button>
@@ -73,7 +73,7 @@ export const useRowLimit = (total: number, filter: string): [limit: number, more
   const [raised, setRaised] = useState({ filter, limit: rowsAtOnce })
   const limit = raised.filter === filter ? raised.limit : rowsAtOnce
   const more = total > limit && (
-    <div class="pager">
+    <div class="line pager">
       <span>
         {formatNumber(limit)} of {formatNumber(total)} rows
       </span>

@@ -20,8 +20,8 @@ export const Meter = ({ label, used, limit, unit }: MeterProps): VNode => {
   const rest = limit === Infinity ? unit : `of ${formatNumber(limit)} ${unit}`
   const left = limit === Infinity ? 'Unlimited' : `${formatNumber(remaining)} left`
   return (
-    <div class="meter" data-tone={tone}>
-      <p>
+    <div class="stack meter" data-tone={tone}>
+      <p class="line">
         <span>
           <strong>{formatNumber(used)}</strong> {rest}
         </span>

@@ -1,15 +1,15 @@
 import type { ComponentChildren, VNode } from 'preact'
+import { Icon } from './icon.js'
 
-interface PageProps {
-  title: string
-  lead: string
+interface Headed {
+  title: ComponentChildren
   actions?: ComponentChildren
   children: ComponentChildren
 }
 
-export const Page = ({ title, lead, actions, children }: PageProps): VNode => (
+export const Page = ({ title, lead, actions, children }: Headed & { lead: string }): VNode => (
   <>
-    <div class="page-head">
+    <div class="row page-head">
       <div>
         <h1>{title}</h1>
         <p>{lead}</p>
@@ -18,6 +18,42 @@ export const Page = ({ title, lead, actions, children }: PageProps): VNode => (
     </div>
     {children}
   </>
+)
+
+/** `kind` says what the title names, such as a role. */
+export const Card = ({ kind, title, actions, children }: Partial<Headed> & { kind?: string }): VNode => (
+  <section class="card">
+    {title && (
+      <div class="row card-head">
+        <h2>
+          {kind && <small>{kind}</small>} {title}
+        </h2>
+        {actions}
+      </div>
+    )}
+    {children}
+  </section>
+)
+
+export const NewButton = ({ children, onClick }: { children: string; onClick(): void }): VNode => (
+  <button class="primary" onClick={onClick}>
+    <Icon name="plus" /> {children}
+  </button>
+)
+
+interface ActionProps {
+  children: string
+  /** What it acts on. Every row has the same buttons, so a screen reader needs this to tell them apart. */
+  of?: string
+  bad?: boolean
+  onClick(): unknown
+}
+
+/** A button that looks like a link. */
+export const Action = ({ children, of, bad, onClick }: ActionProps): VNode => (
+  <button type="button" class={bad ? 'link bad' : 'link'} aria-label={of && `${children} ${of}`} onClick={onClick}>
+    {children}
+  </button>
 )
 
 export const Tabs = (props: { label: string; tabs: { label: string; href: string; current: boolean }[] }): VNode => (
@@ -38,25 +74,13 @@ export const Named = ({ of }: { of: { name: string; displayName: string; descrip
   </span>
 )
 
-/** With `actions`, there is one more column, for each row's buttons. */
-export const Headings = ({ of, actions }: { of: readonly string[]; actions?: boolean }): VNode => (
-  <thead>
-    <tr>
-      {of.map((heading) => (
-        <th scope="col">{heading}</th>
-      ))}
-      {actions && (
-        <th scope="col">
-          <span class="unseen">Actions</span>
-        </th>
-      )}
-    </tr>
-  </thead>
-)
-
-/** A wide table scrolls by itself, from the keyboard too. */
-export const Table = (props: { label: string; class?: string; children: ComponentChildren }): VNode => (
-  <div class="scroller" role="region" aria-label={props.label} tabIndex={0}>
-    <table class={props.class}>{props.children}</table>
-  </div>
+/** Names as badges, each of which leads somewhere. */
+export const Chips = ({ of, linkFor }: { of: readonly string[]; linkFor?(name: string): string }): VNode => (
+  <span class="row chips">
+    {of.map((name) => (
+      <a class="badge accent" href={linkFor?.(name)}>
+        {name}
+      </a>
+    ))}
+  </span>
 )

@@ -21,18 +21,13 @@ interface PickerProps {
   current: string | null
   /** Whether the list has all that there are, so that no other id can be opened. */
   closed?: boolean
-  linkFor(id: string): string
-  onPick?(): void
+  /** Without it, the choices are buttons of a form. */
+  linkFor?(id: string): string
+  onPick?(id: string): void
 }
 
 /** For a list of ids. */
-export const choicesOf = (page: {
-  items: string[]
-  next: string | null
-}): { items: Choice[]; next: string | null } => ({
-  ...page,
-  items: page.items.map((id) => ({ id })),
-})
+export const choicesOf = ({ items, next }: Page<string>): Page<Choice> => ({ items: items.map((id) => ({ id })), next })
 
 /**
  * The id to show beside a picker: the one in the address, or else the first of the list. It is undefined while that
@@ -73,46 +68,34 @@ export const Picker = (props: PickerProps): VNode => {
     if (entered !== typed || typed === '' || pages.data === undefined) return
     const meant = meantBy(typed, pages.data, !closed)
     if (meant === undefined) return element.current?.querySelector<HTMLElement>('.choice')?.focus()
-    location.hash = linkFor(meant)
-    onPick?.()
+    if (linkFor) location.hash = linkFor(meant)
+    onPick?.(meant)
   }, [entered, typed, pages.busy])
 
+  const choice = (id: string, look: string, children: ComponentChildren): VNode => {
+    const shared = { class: `line ${look}`, 'aria-current': id === current, onClick: () => onPick?.(id), children }
+    return linkFor ? <a href={linkFor(id)} {...shared} /> : <button type="button" {...shared} />
+  }
+  const empty = <Empty icon={icon} title={`No ${noun}s listed`} text={closed ? undefined : 'Enter an id above.'} />
+  const isUnlisted = !closed && typed !== '' && !items.some(({ id }) => id === typed)
   return (
-    <div class="picker" ref={element}>
+    <div class="stack picker" ref={element}>
       <Search
         label={`${closed ? 'Find' : 'Find or enter'} a ${noun}`}
         value={pages.search}
         onInput={pages.setSearch}
         onEnter={() => setEntered(typed)}
       />
-      <Paged
-        pages={pages}
-        empty={
-          <Empty icon={icon} title={`No ${noun}s listed`}>
-            {!closed && 'Enter an id above to open it.'}
-          </Empty>
-        }
-      >
+      <Paged pages={pages} empty={empty}>
         {(choices) => (
           <ul>
             {choices.map(({ id, name }) => (
-              <li key={id}>
-                <a class="choice" href={linkFor(id)} aria-current={id === current} onClick={onPick}>
-                  <span>{name ?? id}</span> {name && <code>{id}</code>}
-                </a>
-              </li>
+              <li key={id}>{choice(id, 'choice', [<span>{name ?? id}</span>, ' ', name && <code>{id}</code>])}</li>
             ))}
           </ul>
         )}
       </Paged>
-      {!closed && typed !== '' && !items.some(({ id }) => id === typed) && (
-        <a class="choice typed" href={linkFor(typed)} onClick={onPick}>
-          <span>
-            Open the {noun} “{typed}”
-          </span>
-          <Icon name="right" />
-        </a>
-      )}
+      {isUnlisted && choice(typed, 'choice typed', `${linkFor ? 'Open' : 'Choose'} the ${noun} “${typed}”`)}
     </div>
   )
 }

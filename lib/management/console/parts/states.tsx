@@ -1,16 +1,19 @@
 import type { ComponentChildren, VNode } from 'preact'
+import { useCallback } from 'preact/hooks'
 import { isRemoteError } from '../../../client/errors.js'
 import type { Loading } from '../state/loading.js'
-import { reasonOf } from '../wording.js'
+import { formatEnd, hasPassed, reasonOf } from '../wording.js'
 import { Icon, type IconName } from './icon.js'
 
-interface Titled {
+interface NoticeProps {
+  tone: 'bad' | 'warn'
   title: string
+  action?: ComponentChildren
   children?: ComponentChildren
 }
 
-export const Notice = (props: Titled & { tone: 'bad' | 'warn'; action?: ComponentChildren }): VNode => (
-  <div class={`notice ${props.tone}`} role="alert">
+export const Notice = (props: NoticeProps): VNode => (
+  <div class={`row notice ${props.tone}`} role="alert">
     <Icon name="alert" />
     <div>
       <strong>{props.title}</strong>
@@ -22,6 +25,8 @@ export const Notice = (props: Titled & { tone: 'bad' | 'warn'; action?: Componen
 
 /** Draws nothing while there is no error. */
 export const Failure = ({ title, error, retry }: { title: string; error: unknown; retry?(): void }): VNode | null => {
+  // The button that led to it may be far down a list.
+  const reveal = useCallback((line: HTMLElement | null) => line?.scrollIntoView({ block: 'nearest' }), [error])
   if (error === undefined) return null
   const action = retry && (
     <button type="button" onClick={retry}>
@@ -30,7 +35,7 @@ export const Failure = ({ title, error, retry }: { title: string; error: unknown
   )
   return (
     <Notice tone="bad" title={title} action={action}>
-      <p>{reasonOf(error)}</p>
+      <p ref={retry ? undefined : reveal}>{reasonOf(error)}</p>
       {isRemoteError(error) && error.status >= 500 && error.correlationId && (
         <p>
           Reference: <code>{error.correlationId}</code>
@@ -40,11 +45,12 @@ export const Failure = ({ title, error, retry }: { title: string; error: unknown
   )
 }
 
-export const Empty = ({ icon = 'search', title, children }: Titled & { icon?: IconName }): VNode => (
+/** Outside a card or a dialog, it is drawn as a card. */
+export const Empty = ({ icon = 'search', title, text }: { icon?: IconName; title: string; text?: string }): VNode => (
   <div class="empty">
     <Icon name={icon} />
     <strong>{title}</strong>
-    {children && <p>{children}</p>}
+    {text && <p>{text}</p>}
   </div>
 )
 
@@ -57,14 +63,13 @@ export const Skeleton = (): VNode => (
   </div>
 )
 
-/** The loading state, the error state, or what `children` makes of the data. */
-export const Loaded = <Data,>({
-  from,
-  children,
-}: {
+interface LoadedProps<Data> {
   from: Loading<Data>
   children(data: NonNullable<Data>): VNode
-}): VNode => {
+}
+
+/** The loading state, the error state, or what `children` makes of the data. */
+export const Loaded = <Data,>({ from, children }: LoadedProps<Data>): VNode => {
   if (from.error !== undefined)
     return <Failure title="This could not be loaded" error={from.error} retry={from.reload} />
   if (from.data === undefined || from.data === null) return <Skeleton />
@@ -79,3 +84,6 @@ export const Badge = (props: { tone?: Tone; icon?: IconName; children: Component
     {props.children}
   </span>
 )
+
+export const End = ({ at }: { at: Date | null | undefined }): VNode =>
+  at ? <Badge tone={hasPassed(at) ? 'plain' : 'warn'}>{formatEnd(at)}</Badge> : <small>No end</small>

@@ -1,4 +1,5 @@
 import { useLayoutEffect, useState } from 'preact/hooks'
+import { isRemoteError } from '../../../client/errors.js'
 
 export interface Loading<Data> {
   /** The last answer. It stays while a newer one loads, so that lists do not flicker. */
@@ -30,6 +31,13 @@ export const useLoad = <Data>(load: (signal: AbortSignal) => Promise<Data>, inpu
     reload: () => setTurn((last) => last + 1),
   }
 }
+
+/** Undefined where the application does not have what was asked for. */
+export const unlessMissing = <Data>(call: Promise<Data>): Promise<Data | undefined> =>
+  call.catch((error: unknown) => {
+    if (!isRemoteError(error, 'not-found')) throw error
+    return undefined
+  })
 
 export interface Action {
   readonly busy: boolean

@@ -34,3 +34,7 @@ export const useScopeOf = (caller: Caller, params: URLSearchParams): Scope => {
 export const ScopeContext = createContext<Scope | undefined>(undefined)
 
 export const useScope = (): Scope => useContext(ScopeContext) as Scope
+
+/** Where something is, for the end of a sentence. */
+export const placeOf = ({ tenantName }: Scope): string =>
+  tenantName === null ? 'on the host' : `in the tenant ${tenantName}`

@@ -5,6 +5,7 @@ import { managementContract } from '../../contract/index.js'
 import { expectedCaller, expectedCallerHeader } from '../../expected-caller.js'
 import { apiUrl } from './api-url.js'
 import { createCell } from './cell.js'
+import { announce } from './prompts.js'
 import { kept } from './storage.js'
 
 export type Api = Client<typeof managementContract>
@@ -24,6 +25,15 @@ const token = kept('sessionStorage', `tenantry:token:${apiUrl}`)
 
 /** The one among the caller's own tenants that this tab has entered. */
 const chosenTenant = kept('sessionStorage', `tenantry:tenant:${apiUrl}`)
+
+/** A key by which this tab acts as a user. The caller's own token or cookie counts again once it is gone. */
+const visit = kept('sessionStorage', `tenantry:visit:${apiUrl}`)
+
+type Visit = { readonly id: string; readonly secret: string; readonly until: number }
+
+export const currentVisit = (): Visit | undefined => (JSON.parse(visit.get() ?? 'null') as Visit | null) ?? undefined
+
+const bearer = (): string | undefined => currentVisit()?.secret ?? token.get()
 
 export const hasToken = (): boolean => token.get() !== undefined
 
@@ -45,20 +55,24 @@ const send = async (url: string, init: RequestInit): Promise<Response> => {
   if (caller !== undefined) headers.set(expectedCallerHeader, expectedCaller(caller))
   const response = await fetch(url, { ...init, headers })
   if ((await endsSession(response)) && caller !== undefined && caller === currentCaller()) {
-    token.set(undefined)
-    session.set({ status: 'ended', caller })
+    if (currentVisit()) {
+      setVisit(undefined)
+    } else {
+      token.set(undefined)
+      session.set({ status: 'ended', caller })
+    }
   }
   return response
 }
 
-const transport = { baseUrl: apiUrl, token: token.get, fetch: send }
+const transport = { baseUrl: apiUrl, token: bearer, fetch: send }
 
 export const api: Api = createClient(managementContract, transport)
 
 /** For what takes minutes in a large tenant. */
 export const patientApi: Api = createClient(managementContract, { ...transport, timeoutMs: 600_000 })
 
-const { getOverview, listOwnTenants } = createClient(managementContract, { baseUrl: apiUrl, token: token.get })
+const { getOverview, listOwnTenants } = createClient(managementContract, { baseUrl: apiUrl, token: bearer })
 
 const refusalsOfTenant = ['tenant-mismatch', 'tenant-inactive', 'tenant-not-found', 'invalid-value']
 
@@ -110,6 +124,8 @@ export const identify = async (): Promise<void> => {
     session.set(found)
   } catch (failure) {
     if (turn !== latest) return
+    // A visit that has expired or was revoked is refused, and so is one whose tenant is no longer active.
+    if (currentVisit() && isRemoteError(failure) && [401, 403].includes(failure.status)) return setVisit(undefined)
     const unknown = isRemoteError(failure) && failure.status === 401
     if (unknown) token.set(undefined)
     const [error, caller] = [unknown && !withToken ? undefined : failure, currentCaller()]
@@ -126,6 +142,7 @@ const restart = (): void => {
 export const signIn = (pasted: string): void => {
   // Anything else could not be sent in a header, and is the API's to refuse.
   const bare = pasted.replace(/^\s*Bearer\s|\s/gi, '').replace(/[^!-~]/g, '?')
+  visit.set(undefined)
   token.set(bare === '' ? undefined : bare)
   if (session.get().status !== 'ended') chosenTenant.set(undefined)
   restart()
@@ -136,6 +153,12 @@ export const enterTenant = (tenantId: string | undefined): void => {
   chosenTenant.set(tenantId)
   session.set({ status: 'loading' })
   void identify()
+}
+
+export const setVisit = (next: Visit | undefined): void => {
+  if (next === undefined) announce('The visit has ended')
+  visit.set(next && JSON.stringify(next))
+  enterTenant(undefined)
 }
 
 export const signOut = (): void => {

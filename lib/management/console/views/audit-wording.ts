@@ -3,7 +3,7 @@ import { isRecord } from '../../../core/options.js'
 import { timedPrefix } from '../../../features/timed-prefix.js'
 import type { Reply } from '../state/session.js'
 import { formatTime, formatValue } from '../wording.js'
-import { describeSubject, type Subject } from './subjects.js'
+import { describeSubject, type Subject } from './records.js'
 
 export type Entry = Reply<'listAudit'>['items'][number]
 
@@ -14,7 +14,29 @@ const isTimed = ({ holder, name }: Entry): boolean => holder.area === 'features'
 /** A quota's count has the name of the feature that limits it. */
 export const isCount = ({ holder }: Entry): boolean => holder.area === 'features' && holder.provider === 'Q'
 
-export const nameOf = (entry: Entry): string => (isTimed(entry) ? entry.name.slice(timedPrefix.length) : entry.name)
+/** A key or an invitation is logged as one value, which holds its name. */
+const issuedIn = ({ holder: { area }, oldValue, newValue = oldValue }: Entry): Stored | undefined =>
+  (area === 'apiKeys' || area === 'invitations') && isRecord(newValue) ? newValue : undefined
+
+export const nameOf = (entry: Entry): string => {
+  const issued = issuedIn(entry)
+  if (issued) return formatValue(issued.email ?? issued.name)
+  if (entry.holder.area === 'createdRoles') return entry.holder.key
+  return isTimed(entry) ? entry.name.slice(timedPrefix.length) : entry.name
+}
+
+/** What happened, for an entry whose values say nothing more. */
+export const verbOf = (entry: Entry): string | undefined => {
+  const [{ area }, set, issued] = [entry.holder, entry.action === 'set', issuedIn(entry)]
+  if (area === 'roles') return set ? 'Added' : 'Removed'
+  if (area === 'createdRoles' || (['tenants', 'editions'].includes(area) && entry.name === 'id'))
+    return set ? 'Created' : 'Deleted'
+  if (issued === undefined) return undefined
+  if (!set) return 'Ended'
+  if (entry.oldValue !== undefined) return 'Rotated'
+  if (issued.kind === 'support') return `Visit as ${formatValue(issued.userId)}: ${formatValue(issued.reason)}`
+  return Array.isArray(issued.roles) ? `Issued for ${issued.roles.join(', ')}` : 'Issued'
+}
 
 const timeIn = (stored: unknown): string => {
   const time = new Date(String(stored))

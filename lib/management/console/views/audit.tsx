@@ -1,14 +1,11 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import { Paged } from '../parts/lists.js'
-import { Headings, Page, Table, Tabs } from '../parts/page.js'
-import { Badge, Empty } from '../parts/states.js'
-import { usePages } from '../state/pages.js'
-import { linkTo } from '../state/route.js'
-import { useScope } from '../state/scope.js'
+import { Badge } from '../parts/states.js'
+import { Table } from '../parts/table.js'
 import { api } from '../state/session.js'
-import { capitalized, counted, formatNumber } from '../wording.js'
-import { type Entry, isCount, nameOf, textOf } from './audit-wording.js'
+import { authorOf, capitalized, counted, formatNumber } from '../wording.js'
+import { type Entry, isCount, nameOf, textOf, verbOf } from './audit-wording.js'
+import { Log, Value, When } from './log.js'
 
 const areas = new Map([
   ['grants', 'Permission'],
@@ -17,6 +14,9 @@ const areas = new Map([
   ['features', 'Feature'],
   ['tenants', 'Tenant'],
   ['editions', 'Edition'],
+  ['createdRoles', 'Role'],
+  ['apiKeys', 'API key'],
+  ['invitations', 'Invitation'],
 ])
 
 const holders = new Map([
@@ -28,37 +28,23 @@ const holders = new Map([
   ['E', 'Edition'],
   ['P', 'Roll-out'],
   ['share', 'Record'],
+  ['key', 'Key'],
+  ['open', 'Invitation'],
 ])
 
-const times = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium', timeStyle: 'medium' })
-
-const longestInline = 80
-
-const Value = ({ entry, value }: { entry: Entry; value: unknown }): VNode => {
-  const text = textOf(entry, value)
-  if (text.length <= longestInline) return <>{text}</>
-  return (
-    <details>
-      <summary>{text.slice(0, longestInline)}…</summary>
-      <pre>{typeof value === 'string' ? value : JSON.stringify(value, null, 2)}</pre>
-    </details>
-  )
-}
-
 const Change = ({ entry }: { entry: Entry }): VNode => {
-  const { holder, name, action, secret, oldValue, newValue } = entry
+  const { holder, action, secret, oldValue, newValue } = entry
   const set = action === 'set'
-  const isRecord = holder.area === 'tenants' || holder.area === 'editions'
+  const verb = verbOf(entry)
   const isGrant = holder.area === 'grants' && holder.provider !== 'share'
   if (secret) return <Badge icon="lock">{set ? 'Secret set' : 'Secret cleared'}</Badge>
-  if (holder.area === 'roles') return <Badge tone={set ? 'good' : 'bad'}>{set ? 'Added' : 'Removed'}</Badge>
-  if (isRecord && name === 'id') return <Badge tone={set ? 'good' : 'bad'}>{set ? 'Created' : 'Deleted'}</Badge>
+  if (verb) return <Badge tone={set ? 'good' : 'bad'}>{verb}</Badge>
   return (
-    <div class="change">
+    <div class="row change">
       {oldValue !== undefined && (
         <>
           <del>
-            <Value entry={entry} value={oldValue} />
+            <Value text={textOf(entry, oldValue)} value={oldValue} />
           </del>
           <span role="img" aria-label="became">
             →
@@ -67,7 +53,7 @@ const Change = ({ entry }: { entry: Entry }): VNode => {
       )}
       {set ? (
         <ins class={isGrant ? `badge ${newValue === 'allow' ? 'good' : 'bad'}` : undefined}>
-          <Value entry={entry} value={newValue} />
+          <Value text={textOf(entry, newValue)} value={newValue} />
         </ins>
       ) : (
         <Badge>Cleared</Badge>
@@ -113,35 +99,29 @@ const entriesAtFirst = 5
 
 interface WriteProps {
   entries: readonly [Entry, ...Entry[]]
-  /** Whether it touches the end of a page, beyond which it may go on. */
-  mayGoOn: boolean
+  /** Follows the number of changes, where there may be more than are shown. */
+  caveat: string
   allTenants: boolean
 }
 
-const Write = ({ entries, mayGoOn, allTenants }: WriteProps): VNode => {
+const Write = ({ entries, caveat, allTenants }: WriteProps): VNode => {
   const [{ at, by, holder }] = entries
   const [open, setOpen] = useState(false)
   return (
     <tbody>
       <tr class="write">
         <th scope="rowgroup" colSpan={3}>
-          <div>
+          <div class="row">
             <span title={by?.correlationId && `Correlation id: ${by.correlationId}`}>
-              <span class="name">{by?.userId ?? by?.clientId ?? (by ? 'Anonymous' : 'The application')}</span>
-              {by &&
-                by.tenantId !== holder.tenantId &&
-                (by.tenantId === null ? ' of the host' : ` of the tenant ${by.tenantId}`)}{' '}
-              made {counted(entries.length, 'change')}
-              {mayGoOn && ' on this page'}
+              <span class="name">{authorOf(by, holder.tenantId)}</span> made{' '}
+              {counted(entries.length, 'change') + caveat}
             </span>
             {entries.length > entriesAtFirst && (
               <button class="link" aria-expanded={open} onClick={() => setOpen(!open)}>
                 {open ? 'Show fewer' : `Show all ${formatNumber(entries.length)}`}
               </button>
             )}
-            <time class="when" dateTime={at.toISOString()}>
-              {times.format(at)}
-            </time>
+            <When at={at} />
           </div>
         </th>
       </tr>
@@ -152,49 +132,16 @@ const Write = ({ entries, mayGoOn, allTenants }: WriteProps): VNode => {
   )
 }
 
-const Log = ({ allTenants }: { allTenants: boolean }): VNode => {
-  const { query } = useScope()
-  const pages = usePages(
-    (page, options) => api.listAudit({ query: { ...query, ...page, ...(allTenants && { allTenants }) } }, options),
-    50,
-  )
-  return (
-    <div class="card">
-      <Paged pages={pages} empty={<Empty icon="clock" title="Nothing has been changed yet" />}>
-        {(entries) => (
-          <Table label="Audit log" class="records log">
-            <Headings of={['What', 'For', 'Change']} />
-            {writesOf(entries).map((write, at, { length }) => (
-              <Write
-                key={write[0].id}
-                entries={write}
-                mayGoOn={Boolean((at === 0 && pages.previous) || (at === length - 1 && pages.next))}
-                allTenants={allTenants}
-              />
-            ))}
-          </Table>
-        )}
-      </Paged>
-    </div>
-  )
-}
-
-export const Audit = (): VNode => {
-  const { caller, tenantId, params } = useScope()
-  const seesAll = caller.may.otherTenants && tenantId === null
-  const allTenants = seesAll && params.get('tab') !== 'host'
-  return (
-    <Page title="Audit log" lead="Who changed what, newest first.">
-      {seesAll && (
-        <Tabs
-          label="Whose changes"
-          tabs={[
-            { label: 'Host and all tenants', href: linkTo('audit'), current: allTenants },
-            { label: 'Host alone', href: linkTo('audit', { tab: 'host' }), current: !allTenants },
-          ]}
-        />
-      )}
-      <Log key={allTenants} allTenants={allTenants} />
-    </Page>
-  )
-}
+export const Audit = (): VNode => (
+  <Log<Entry> view="audit" title="Audit log" lead="Who changed what, newest first." list={api.listAudit}>
+    {(entries, { pages, allTenants, filtered }) => (
+      <Table label="Audit log" class="records log" headings={['What', 'For', 'Change']}>
+        {writesOf(entries).map((write, at, { length }) => {
+          const mayGoOn = (at === 0 && pages.previous) || (at === length - 1 && pages.next)
+          const caveat = filtered ? ' found here' : mayGoOn ? ' on this page' : ''
+          return <Write key={write[0].id} entries={write} {...{ caveat, allTenants }} />
+        })}
+      </Table>
+    )}
+  </Log>
+)

@@ -4,8 +4,9 @@ import { useEntries, ValueForm } from '../forms/value-form.js'
 import { ValueInput } from '../forms/value-input.js'
 import { valueSource } from '../forms/values.js'
 import { EditForm } from '../parts/edit-form.js'
-import { Named, Page, Table, Tabs } from '../parts/page.js'
+import { Named, Page, Tabs } from '../parts/page.js'
 import { Empty, Failure, Loaded, Skeleton } from '../parts/states.js'
+import { Table } from '../parts/table.js'
 import { useEditor } from '../state/editor.js'
 import { linkTo } from '../state/route.js'
 import { useScope } from '../state/scope.js'
@@ -39,17 +40,7 @@ const EditionTable = ({ names }: { names: ReadonlyMap<string, string> }): VNode 
       {failure}
       {entries.length > 0 && (
         <div class="card">
-          <Table label="Features by edition" class="matrix">
-            <thead>
-              <tr>
-                <th scope="col">Feature</th>
-                {columns.map(({ id, name }) => (
-                  <th scope="col" key={id}>
-                    {name}
-                  </th>
-                ))}
-              </tr>
-            </thead>
+          <Table label="Features by edition" class="matrix" headings={['Feature', ...columns.map(({ name }) => name)]}>
             <tbody>
               {entries.map((feature) => (
                 <tr key={feature.name}>
@@ -74,7 +65,7 @@ const EditionTable = ({ names }: { names: ReadonlyMap<string, string> }): VNode 
             </tbody>
           </Table>
           {names.size > limit && (
-            <div class="pager">
+            <div class="line pager">
               <span>
                 {limit} of {names.size} editions
               </span>
@@ -96,11 +87,7 @@ const ByEdition = (): VNode => (
       names.size > 0 ? (
         <EditionTable names={names} />
       ) : (
-        <div class="card">
-          <Empty icon="layers" title="No editions yet">
-            Each edition gets a column here.
-          </Empty>
-        </div>
+        <Empty icon="layers" title="No editions yet" text="Each edition gets a column here." />
       )
     }
   </Loaded>

@@ -2,7 +2,7 @@ import type { VNode } from 'preact'
 import type { FieldError } from '../../../core/errors.js'
 import { Faults } from '../forms/scalars.js'
 import { Icon } from '../parts/icon.js'
-import { Named } from '../parts/page.js'
+import { Action, Named } from '../parts/page.js'
 import { Badge } from '../parts/states.js'
 import { linkTo } from '../state/route.js'
 import type { Reply } from '../state/session.js'
@@ -50,20 +50,13 @@ interface GroupProps {
 }
 
 export const GroupHead = ({ row: { group, open, matches }, onToggle, onSetAll }: GroupProps): VNode => (
-  <li class="branch" aria-level={1}>
+  <li class="line branch" aria-level={1}>
     <button type="button" class="quiet fold" aria-expanded={open} onClick={onToggle}>
       <Icon name="right" />
       <strong>{group.displayName}</strong> <small>{formatNumber(matches.length)}</small>
     </button>
     {(['allow', 'none'] as const).map((status) => (
-      <button
-        type="button"
-        class="link"
-        aria-label={`${statuses[status]} all in ${group.displayName}`}
-        onClick={() => onSetAll(status)}
-      >
-        {statuses[status]} all
-      </button>
+      <Action of={`in ${group.displayName}`} onClick={() => onSetAll(status)}>{`${statuses[status]} all`}</Action>
     ))}
   </li>
 )
@@ -102,7 +95,7 @@ export const GrantRow = (props: GrantProps): VNode => {
         {props.changedByOthers && <small class="theirs">Someone else set it to {statuses[stored]}</small>}
         <Faults faults={props.faults} />
       </div>
-      <a class="answer" title="See why" href={linkTo('why', { permission: name, [holder.kind]: holder.key })}>
+      <a class="line answer" title="See why" href={linkTo('why', { permission: name, [holder.kind]: holder.key })}>
         {draft ? (
           <Badge tone="warn">Unsaved</Badge>
         ) : (

@@ -1,7 +1,9 @@
 import type { VNode } from 'preact'
 import { useLayoutEffect, useMemo, useState } from 'preact/hooks'
 import { EditForm } from '../parts/edit-form.js'
+import { Select } from '../parts/form.js'
 import { rowsAtOnce, Search, useRowLimit } from '../parts/lists.js'
+import { Card, Chips } from '../parts/page.js'
 import { Empty, Loaded } from '../parts/states.js'
 import { type Editor, type Sheet, useEditor } from '../state/editor.js'
 import { useLoad } from '../state/loading.js'
@@ -9,7 +11,7 @@ import { confirm } from '../state/prompts.js'
 import { linkTo } from '../state/route.js'
 import { useScope } from '../state/scope.js'
 import { api, identify, type Reply } from '../state/session.js'
-import { capitalized, counted, listed, matcherFor } from '../wording.js'
+import { abridged, capitalized, counted, matcherFor } from '../wording.js'
 import { type Answer, GrantRow, GroupHead, type Holder, type Status } from './grant-rows.js'
 import { type Group, type Permission, rowsOf } from './tree.js'
 
@@ -81,17 +83,15 @@ const Tree = ({ holder, groups, editor }: TreeProps & { editor: Editor<View, Sta
 
   return (
     <>
-      <div class="toolbar">
+      <div class="row toolbar">
         <Search label="Search permissions" value={search} onInput={setSearch} />
-        <select
-          aria-label="Show"
+        <Select
+          bare
+          label="Show"
+          options={Object.keys(filters) as (typeof filter)[]}
           value={filter}
-          onChange={(event) => setFilter(event.currentTarget.value as typeof filter)}
-        >
-          {Object.keys(filters).map((name) => (
-            <option>{name}</option>
-          ))}
-        </select>
+          onChange={setFilter}
+        />
         <small role="status">{counted(matched, 'permission')}</small>
       </div>
       {rows.length === 0 && <Empty title="Nothing matches" />}
@@ -127,27 +127,20 @@ const UserRoles = ({ userId }: { userId: string }): VNode => {
   const { query } = useScope()
   const { data } = useLoad((signal) => api.getUserRoles({ params: { userId }, query }, { signal }))
   return (
-    <span class="chips">
+    <span class="row chips">
       {data && <small>{data.roles.length === 0 ? 'No stored roles' : 'Roles'}</small>}
-      {data?.roles.map((key) => (
-        <a class="badge accent" href={linkTo('permissions', { tab: 'role', key })}>
-          {key}
-        </a>
-      ))}
+      <Chips of={data?.roles ?? []} linkFor={(key) => linkTo('permissions', { tab: 'role', key })} />
     </span>
   )
 }
 
-const namesInWarning = 5
-
 /** Nobody can grant what they do not hold, so a caller cannot give back to themselves what they have lost. */
 const mayGiveUp = (permissions: readonly Permission[], { kind }: Holder): Promise<boolean> => {
-  const names = permissions.slice(0, namesInWarning).map(({ displayName }) => `“${displayName}”`)
-  if (permissions.length > names.length) names.push(`${permissions.length - names.length} more`)
+  const names = abridged(permissions.map(({ displayName }) => `“${displayName}”`))
   return confirm({
     title: 'You may lock yourself out',
     text:
-      `${kind === 'role' ? 'You have this role' : `You are this ${kind}`}, so you may lose ${listed(names)}. ` +
+      `${kind === 'role' ? 'You have this role' : `You are this ${kind}`}, so you may lose ${names}. ` +
       'Only someone who still holds a permission can give it back.',
     action: 'Save anyway',
   })
@@ -178,19 +171,20 @@ export const Grants = ({ holder, groups, onSaved }: TreeProps & { onSaved(): voi
     return !isCaller || atRisk.length === 0 || mayGiveUp(atRisk, holder)
   }
 
+  const related = {
+    user: caller.may.roles ? (
+      <UserRoles userId={key} />
+    ) : (
+      <small>Roles that come from a token are not known here.</small>
+    ),
+    role: caller.may.roles && <a href={linkTo('roles', { key })}>Members</a>,
+    client: undefined,
+  }
   return (
     <EditForm editor={editor} maySave={maySave}>
-      <section class="card">
-        <div class="card-head">
-          <h2>
-            <small>{capitalized(kind)}</small> {key}
-          </h2>
-          {caller.may.roles && kind === 'user' && <UserRoles userId={key} />}
-          {!caller.may.roles && kind === 'user' && <small>Roles that come from a token are not known here.</small>}
-          {caller.may.roles && kind === 'role' && <a href={linkTo('roles', { key })}>Members</a>}
-        </div>
+      <Card kind={capitalized(kind)} title={key} actions={related[kind]}>
         <Loaded from={editor.loading}>{() => <Tree {...{ holder, groups, editor }} />}</Loaded>
-      </section>
+      </Card>
     </EditForm>
   )
 }

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact'
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks'
 import { Control } from '../forms/control.js'
+import { Form, Input } from '../parts/form.js'
 import { Loaded } from '../parts/states.js'
 import { useLoad } from '../state/loading.js'
 import { goTo, linkTo, type Params } from '../state/route.js'
@@ -9,8 +10,9 @@ import { useScope } from '../state/scope.js'
 /** The texts of a question, by their names in the address. */
 type Texts<Name extends string> = Readonly<Record<Name | 'user' | 'client', string>>
 
-interface Form<Name extends string> {
+interface Draft<Name extends string> {
   readonly texts: Texts<Name>
+  set(name: Name, text: string): void
   /** The attributes that tie an input to one of the texts. */
   bind(name: Name | 'user' | 'client'): { value: string; onInput(event: { currentTarget: { value: string } }): void }
 }
@@ -21,7 +23,7 @@ interface InquiryProps<Name extends string, Answer> {
   names: readonly Name[]
   /** Fills in what an input shows although nobody has chosen it. */
   complete?(texts: Texts<Name>): Texts<Name>
-  inputs(form: Form<Name>): VNode
+  inputs(draft: Draft<Name>): VNode
   ask(
     texts: Texts<Name>,
     query: { tenantId?: string; userId?: string; clientId?: string; roles?: string[] },
@@ -51,12 +53,12 @@ export const Inquiry = <Name extends string, Answer>(props: InquiryProps<Name, A
   const [draft, setDraft] = useState(asked)
   useLayoutEffect(() => setDraft(asked), [JSON.stringify(asked)])
   const texts = complete(draft.texts)
-  const bind: Form<Name>['bind'] = (name) => ({
+  const set = (name: string, text: string): void => setDraft({ ...draft, texts: { ...texts, [name]: text } })
+  const bind: Draft<Name>['bind'] = (name) => ({
     value: texts[name],
-    onInput: (event) => setDraft({ ...draft, texts: { ...texts, [name]: event.currentTarget.value } }),
+    onInput: (event) => set(name, event.currentTarget.value),
   })
-  const submit = (event: Event): void => {
-    event.preventDefault()
+  const submit = (): void => {
     const wanted: Params = { tab, ...texts, role: draft.roles }
     if (linkTo('why', wanted) === linkTo('why', { tab, ...asked.texts, role: asked.roles })) answer.reload()
     else goTo('why', wanted)
@@ -70,16 +72,10 @@ export const Inquiry = <Name extends string, Answer>(props: InquiryProps<Name, A
 
   return (
     <div class="split even">
-      <form class="card padded stack" onSubmit={submit}>
-        {props.inputs({ texts, bind })}
-        <label class="field">
-          <span>User id</span>
-          <input {...bind('user')} autocomplete="off" />
-        </label>
-        <label class="field">
-          <span>Client id</span>
-          <input {...bind('client')} autocomplete="off" />
-        </label>
+      <Form class="card padded stack" onSubmit={submit}>
+        {props.inputs({ texts, set, bind })}
+        <Input label="User id" {...bind('user')} />
+        <Input label="Client id" {...bind('client')} />
         <div class="field">
           <span>Roles</span>
           <small>With none, the user's stored roles count. Those in a token are not known here.</small>
@@ -91,7 +87,7 @@ export const Inquiry = <Name extends string, Answer>(props: InquiryProps<Name, A
           />
         </div>
         <button class="primary">Explain</button>
-      </form>
+      </Form>
       <div ref={result} class="card" aria-live="polite">
         {isAsked ? <Loaded from={answer}>{(found) => props.children(found, asked.texts)}</Loaded> : props.empty}
       </div>

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
 import { isRemoteError } from '../../../client/errors.js'
-import { IdForm } from '../parts/id-form.js'
+import { IdForm } from '../parts/form.js'
 import { Paged } from '../parts/lists.js'
 import { Empty, Failure } from '../parts/states.js'
 import { usePages } from '../state/pages.js'
@@ -11,19 +11,15 @@ export const OwnTenants = ({ current, onPick }: { current: string | null; onPick
   const pages = usePages((query, options) => api.listOwnTenants({ query }, options), 20)
   // Without `ownTenantsRouter` the list is refused like any other call, but an id still opens a tenant.
   if (isRemoteError(pages.error, 'tenant-required')) return <IdForm label="Tenant id" action="Open" onSubmit={onPick} />
-  const empty = (
-    <Empty icon="building" title="You belong to no tenant">
-      Ask an administrator to add you.
-    </Empty>
-  )
+  const empty = <Empty icon="building" title="You belong to no tenant" text="Ask an administrator to add you." />
   return (
-    <div class="picker">
+    <div class="stack picker">
       <Paged pages={pages} empty={empty}>
         {(tenants) => (
           <ul aria-label="Your tenants">
             {tenants.map(({ tenantId, name, roles }) => (
               <li key={tenantId}>
-                <button class="choice" aria-current={tenantId === current} onClick={() => onPick(tenantId)}>
+                <button class="line choice" aria-current={tenantId === current} onClick={() => onPick(tenantId)}>
                   <span>
                     {name ?? tenantId} {name !== null && <code>{tenantId}</code>}
                   </span>{' '}
@@ -45,7 +41,7 @@ export const ChooseTenant = ({ error }: { error: unknown }): VNode => (
     <Failure title="You could not enter that tenant" error={error} />
     <OwnTenants current={null} onPick={enterTenant} />
     {hasToken() && (
-      <div class="buttons">
+      <div class="row buttons">
         <button onClick={signOut}>Sign out</button>
       </div>
     )}

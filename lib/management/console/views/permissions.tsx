@@ -9,15 +9,19 @@ import { linkTo } from '../state/route.js'
 import { useScope } from '../state/scope.js'
 import { api } from '../state/session.js'
 import { capitalized } from '../wording.js'
+import { roleChoices } from './choices.js'
 import { Grants } from './grants.js'
 
 const kinds = ['role', 'user', 'client'] as const
 
 export const Permissions = (): VNode => {
-  const { params, query } = useScope()
+  const scope = useScope()
+  const { caller, params, query } = scope
   const kind = kinds.find((one) => one === params.get('tab')) ?? 'role'
-  const fetchPage: FetchPage<Choice> = (page, options) =>
+  const withGrants: FetchPage<Choice> = (page, options) =>
     api.listHolders({ params: { kind }, query: { ...query, ...page } }, options).then(choicesOf)
+  // A role that has members but no grants yet is the one most in need of some.
+  const fetchPage = kind === 'role' && caller.may.roles ? roleChoices(scope) : withGrants
   const named = params.get('key')
   const key = useOpened(named, fetchPage, [kind])
   const [revision, setRevision] = useState(0)
@@ -58,11 +62,11 @@ export const Permissions = (): VNode => {
             )}
           </Loaded>
         ) : (
-          <div class="card">
-            <Empty icon="shield" title={`Choose a ${kind}`}>
-              The list has those with grants of their own. Enter any other id to open it.
-            </Empty>
-          </div>
+          <Empty
+            icon="shield"
+            title={`Choose a ${kind}`}
+            text="The list has those with grants of their own. Enter any other id to open it."
+          />
         )}
       </Split>
     </Page>

@@ -1,4 +1,4 @@
-import type { VNode } from 'preact'
+import type { ComponentChildren, VNode } from 'preact'
 import { Icon, type IconName } from '../parts/icon.js'
 import { Badge, type Tone } from '../parts/states.js'
 import type { Reply } from '../state/session.js'
@@ -30,7 +30,7 @@ const standard = new Map([
   ['C', { title: 'Client', text: "The client's grants, when it acts without a user." }],
 ])
 
-const unmetConditions = new Map([
+export const unmetConditions = new Map([
   ['disabled', 'The permission is disabled in code.'],
   ['wrong-side', 'The permission belongs to the other side: the host, or the tenants.'],
   ['vetoed', "The application's veto refused this caller."],
@@ -66,13 +66,33 @@ const stagesOf = (why: Why, unmet: string | undefined): Stage[] => [
 ]
 
 export const Verdict = ({ granted, children }: { granted: boolean; children: string }): VNode => (
-  <div class={granted ? 'verdict good' : 'verdict bad'}>
+  <div class={granted ? 'line verdict good' : 'line verdict bad'}>
     <Icon name={granted ? 'check' : 'cross'} />
     <div>
       <h2>{granted ? 'Allowed' : 'Refused'}</h2>
       <p>{children}</p>
     </div>
   </div>
+)
+
+interface StepProps {
+  answer: Stage['answer']
+  decided: boolean
+  /** What stands at its end. */
+  outcome: VNode
+  children: ComponentChildren
+}
+
+export const Step = ({ answer, decided, outcome, children }: StepProps): VNode => (
+  <li data-answer={answer} aria-current={decided ? 'step' : undefined}>
+    <span class={`node ${looks[answer].tone}`}>
+      <Icon name={looks[answer].icon} />
+    </span>
+    <div class="row stage">
+      <div>{children}</div>
+      {outcome}
+    </div>
+  </li>
 )
 
 const decisionOf = ({ role, decidedBy, granted }: Why): string => {
@@ -92,36 +112,25 @@ export const Pipeline = ({ why, permission }: { why: Why; permission: Permission
       <ol class="pipeline" aria-label="Pipeline">
         {stages.map(({ title, resolver, text, answer, decided }) => {
           const { label, tone, icon } = looks[answer]
+          const outcome = (
+            <span class="row chips">
+              {decided && <strong class="decided">Decided here</strong>}
+              <Badge tone={tone}>{label}</Badge>
+            </span>
+          )
           return (
-            <li data-answer={answer} aria-current={decided ? 'step' : undefined}>
-              <span class={`node ${tone}`}>
-                <Icon name={icon} />
-              </span>
-              <div class="stage">
-                <div>
-                  <strong>{title}</strong> {resolver !== undefined && resolver !== title && <code>{resolver}</code>}
-                  <small>{text}</small>
-                  {resolver === 'R' && (
-                    <span class="chips">
-                      {why.roles.map((role) =>
-                        role === why.role ? (
-                          <Badge tone={tone} icon={icon}>
-                            {role}
-                          </Badge>
-                        ) : (
-                          <Badge>{role}</Badge>
-                        ),
-                      )}
-                      {why.roles.length === 0 && <small>The caller has no roles.</small>}
-                    </span>
-                  )}
-                </div>
-                <span class="chips">
-                  {decided && <strong class="decided">Decided here</strong>}
-                  <Badge tone={tone}>{label}</Badge>
+            <Step {...{ answer, decided, outcome }}>
+              <strong>{title}</strong> {resolver !== undefined && resolver !== title && <code>{resolver}</code>}
+              <small>{text}</small>
+              {resolver === 'R' && (
+                <span class="row chips">
+                  {why.roles.map((role) => (
+                    <Badge {...(role === why.role && { tone, icon })}>{role}</Badge>
+                  ))}
+                  {why.roles.length === 0 && <small>The caller has no roles.</small>}
                 </span>
-              </div>
-            </li>
+              )}
+            </Step>
           )
         })}
       </ol>

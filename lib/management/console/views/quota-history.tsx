@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
 import { isRemoteError } from '../../../client/errors.js'
-import { Headings } from '../parts/page.js'
 import { Loaded } from '../parts/states.js'
+import { Rows } from '../parts/table.js'
 import { useLoad } from '../state/loading.js'
 import { useScope } from '../state/scope.js'
 import { api, type Reply } from '../state/session.js'
@@ -45,6 +45,11 @@ const mostHeadroom = 4
 /** Keeps the bars of a short history from growing too wide. */
 const fewestSlots = 6
 
+const columns = {
+  'Period from': ({ startsAt }: Period) => days.format(startsAt),
+  Used: ({ used }: Period) => formatNumber(used),
+}
+
 const Plot = ({ quota, periods, scale }: { quota: Quota; periods: readonly Period[]; scale: Scale }): VNode => {
   const bars = placed(periods, scale)
   const peak = Math.max(...bars.map(({ used }) => used))
@@ -69,7 +74,7 @@ const Plot = ({ quota, periods, scale }: { quota: Quota; periods: readonly Perio
         ))}
         {showsLimit && <path d={`M0 ${100 - heightOf(quota.limit)}H${width}`} />}
       </svg>
-      <figcaption>
+      <figcaption class="row">
         <small>{span}</small>
         <small>
           Peak {formatNumber(peak)}
@@ -78,17 +83,13 @@ const Plot = ({ quota, periods, scale }: { quota: Quota; periods: readonly Perio
       </figcaption>
       <details>
         <summary aria-label={`Show the numbers of ${quota.displayName}`}>Show the numbers</summary>
-        <table>
-          <Headings of={['Period from', 'Used']} />
-          <tbody>
-            {bars.toReversed().map(({ startsAt, used }) => (
-              <tr>
-                <th scope="row">{days.format(startsAt)}</th>
-                <td>{formatNumber(used)}</td>
-              </tr>
-            ))}
-          </tbody>
-        </table>
+        <Rows
+          label={`Use of ${quota.displayName}`}
+          class="numbers"
+          items={bars.toReversed()}
+          columns={columns}
+          keyOf={({ slot }) => String(slot)}
+        />
       </details>
     </figure>
   )

@@ -1,11 +1,10 @@
 import type { VNode } from 'preact'
-import { useState } from 'preact/hooks'
-import { FormDialog, Labelled } from '../parts/form-dialog.js'
+import { type DialogProps, FormDialog, useChanges } from '../parts/changes.js'
+import { Input } from '../parts/form.js'
 import { Meter } from '../parts/meter.js'
-import { Named, Page } from '../parts/page.js'
+import { Action, Named, Page } from '../parts/page.js'
 import { Empty, Loaded } from '../parts/states.js'
 import { useLoad } from '../state/loading.js'
-import { announce } from '../state/prompts.js'
 import { useScope } from '../state/scope.js'
 import { api } from '../state/session.js'
 import { formatTime } from '../wording.js'
@@ -13,49 +12,50 @@ import { type Quota, QuotaHistory } from './quota-history.js'
 
 const periods = { 'billing-month': 'this billing month', day: 'today', month: 'this month', total: 'in all' }
 
-const CountDialog = ({ quota, onSaved, onClose }: { quota: Quota; onSaved(): void; onClose(): void }): VNode => {
+const CountDialog = ({ quota, ...props }: DialogProps & { quota: Quota }): VNode => {
   const { query } = useScope()
-  const save = async (form: FormData): Promise<void> => {
+  const save = async (form: FormData): Promise<string> => {
     await api.setQuotaUse({ params: { id: quota.id }, query, body: { used: Number(form.get('used')) } })
-    announce('Count corrected')
-    onSaved()
+    return 'Count corrected'
   }
   return (
     <FormDialog
       title={`Correct the count of ${quota.displayName}`}
       action="Replace the count"
-      failure="The count was not changed"
-      {...{ onSubmit: save, onClose }}
+      onSubmit={save}
+      {...props}
     >
       <p>This replaces the count, along with whatever was counted since this page was loaded. The limit stays.</p>
-      <Labelled label={`Used ${periods[quota.period]}`}>
-        <input name="used" type="number" min={0} required defaultValue={String(quota.used)} />
-      </Labelled>
+      <Input
+        label={`Used ${periods[quota.period]}`}
+        name="used"
+        type="number"
+        min={0}
+        required
+        defaultValue={quota.used}
+      />
     </FormDialog>
   )
 }
 
 const Details = ({ quota, onChanged }: { quota: Quota; onChanged(): void }): VNode => {
   const { caller } = useScope()
-  const [correcting, setCorrecting] = useState(false)
+  const changes = useChanges(onChanged)
+  const correct = (): void => changes.open((props) => <CountDialog quota={quota} {...props} />)
   return (
     <>
-      <div class="origin">
+      <div class="row origin">
         <span>
           {quota.resetsAt ? `Starts again ${formatTime(quota.resetsAt)}` : 'A running total, without periods'}
         </span>
         {caller.may.features && (
-          <button
-            class="link"
-            aria-label={`Correct the count of ${quota.displayName}`}
-            onClick={() => setCorrecting(true)}
-          >
+          <Action of={`the count of ${quota.displayName}`} onClick={correct}>
             Correct
-          </button>
+          </Action>
         )}
       </div>
       <QuotaHistory quota={quota} />
-      {correcting && <CountDialog quota={quota} onSaved={onChanged} onClose={() => setCorrecting(false)} />}
+      {changes.element}
     </>
   )
 }
@@ -79,7 +79,7 @@ export const QuotaBars = ({ revision, detailed, empty = <></> }: QuotaBarsProps)
         ) : (
           <ul class="quotas" aria-label="Quotas">
             {quotas.map((quota) => (
-              <li class="card padded quota" key={quota.id}>
+              <li class="stack card padded quota" key={quota.id}>
                 <Named of={quota} />
                 <Meter label={quota.displayName} used={quota.used} limit={quota.limit} unit={periods[quota.period]} />
                 {detailed && <Details quota={quota} onChanged={loading.reload} />}
@@ -95,13 +95,7 @@ export const QuotaBars = ({ revision, detailed, empty = <></> }: QuotaBarsProps)
 export const Quotas = (): VNode => {
   const { tenantName } = useScope()
   const who = tenantName === null ? 'the host itself' : `the tenant ${tenantName}`
-  const empty = (
-    <div class="card">
-      <Empty icon="bars" title="No quotas">
-        The application counts nothing.
-      </Empty>
-    </div>
-  )
+  const empty = <Empty icon="bars" title="No quotas" text="The application counts nothing." />
   return (
     <Page title="Quotas" lead={`What ${who} has used of each limit. Days and calendar months turn at midnight UTC.`}>
       <QuotaBars detailed empty={empty} />

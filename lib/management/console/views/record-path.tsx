@@ -1,11 +1,11 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import { Icon } from '../parts/icon.js'
 import { Badge } from '../parts/states.js'
 import { linkTo } from '../state/route.js'
 import { useScope } from '../state/scope.js'
 import type { Reply } from '../state/session.js'
-import { Verdict } from './pipeline.js'
+import { Step, unmetConditions, Verdict } from './pipeline.js'
+import { useRecordName } from './records.js'
 
 type Why = Reply<'whyRecord'> & { readonly relation: string }
 
@@ -24,11 +24,18 @@ const rules: Record<Why['path'][number]['rule'], string> = {
   anonymous: 'Anonymous',
 }
 
-const summaryOf = ({ relation, granted, roles }: Why): string =>
+const summaryOf = ({ relation, granted, reason, roles }: Why): string =>
+  (reason && unmetConditions.get(reason)) ??
   (granted
     ? `This path leads from the record to the caller, as “${relation}”. `
     : `This is what refused “${relation}”. `) +
-  (roles.length === 0 ? 'The caller has no roles.' : `The caller's roles: ${roles.join(', ')}.`)
+    (roles.length === 0 ? 'The caller has no roles.' : `The caller's roles: ${roles.join(', ')}.`)
+
+const RecordLink = ({ type, id }: { type: string; id: string }): VNode => (
+  <a class="link" title="See its shares" href={linkTo('shares', { type, id })}>
+    {type} {useRecordName(type, id)}
+  </a>
+)
 
 /** The verdict on a record, and each step that leads to it. */
 const RecordPath = ({ why }: { why: Why }): VNode => (
@@ -36,26 +43,17 @@ const RecordPath = ({ why }: { why: Why }): VNode => (
     <Verdict granted={why.granted}>{summaryOf(why)}</Verdict>
     <ol class="pipeline" aria-label="Path">
       {why.path.map(({ type, id, relation, rule, description }, at) => {
-        const isLast = at === why.path.length - 1
-        const [answer, tone, icon] = why.granted
-          ? (['allow', 'good', 'check'] as const)
-          : (['deny', 'bad', 'cross'] as const)
+        const decided = at === why.path.length - 1
+        const [answer, tone] = !decided
+          ? (['met', 'plain'] as const)
+          : why.granted
+            ? (['allow', 'good'] as const)
+            : (['deny', 'bad'] as const)
         return (
-          <li data-answer={isLast ? answer : 'met'} aria-current={isLast ? 'step' : undefined}>
-            <span class={`node ${isLast ? tone : 'plain'}`}>
-              <Icon name={isLast ? icon : 'down'} />
-            </span>
-            <div class="stage">
-              <div>
-                <strong>{relation}</strong> of{' '}
-                <a class="link" title="See its shares" href={linkTo('shares', { type, id })}>
-                  {type} {id}
-                </a>
-                <small>{description}</small>
-              </div>
-              <Badge tone={rule === 'unless' ? 'bad' : isLast ? tone : 'plain'}>{rules[rule]}</Badge>
-            </div>
-          </li>
+          <Step {...{ answer, decided }} outcome={<Badge tone={rule === 'unless' ? 'bad' : tone}>{rules[rule]}</Badge>}>
+            <strong>{relation}</strong> of <RecordLink type={type} id={id} />
+            <small>{description}</small>
+          </Step>
         )
       })}
     </ol>
@@ -72,7 +70,7 @@ export const RecordAccess = ({ answers }: { answers: readonly Why[] }): VNode =>
       <ul class="relations" aria-label="Relations">
         {answers.map(({ relation, granted }) => (
           <li key={relation}>
-            <button class="choice" aria-current={relation === shown?.relation} onClick={() => setChosen(relation)}>
+            <button class="line choice" aria-current={relation === shown?.relation} onClick={() => setChosen(relation)}>
               <span>{relation}</span>{' '}
               <Badge tone={granted ? 'good' : 'plain'} icon={granted ? 'check' : 'cross'}>
                 {granted ? 'Yes' : 'No'}

@@ -1,50 +1,35 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import { FormDialog, Labelled, textIn } from '../parts/form-dialog.js'
-import { Icon } from '../parts/icon.js'
-import { IdForm } from '../parts/id-form.js'
-import { Paged, Search } from '../parts/lists.js'
-import { Page } from '../parts/page.js'
+import { type DialogProps, FormDialog, useChanges } from '../parts/changes.js'
+import { filled, IdForm, Input, textIn } from '../parts/form.js'
+import { Action, Card, NewButton, Page } from '../parts/page.js'
 import { Picker, Split, useOpened } from '../parts/picker.js'
-import { Empty, Failure, Skeleton } from '../parts/states.js'
+import { Empty, Skeleton } from '../parts/states.js'
+import { List } from '../parts/table.js'
 import { usePages } from '../state/pages.js'
-import { announce, confirm } from '../state/prompts.js'
 import { goTo, linkTo } from '../state/route.js'
 import { useScope } from '../state/scope.js'
-import { api, identify } from '../state/session.js'
+import { api } from '../state/session.js'
 import { roleChoices } from './choices.js'
-import { consequenceOf, useRoleChange } from './role-change.js'
+import { consequenceOf } from './role-change.js'
 
-interface NameProps {
-  /** Undefined for a new role. */
-  role: string | undefined
-  onSaved(role: string): void
-  onClose(): void
-}
-
-const NameDialog = ({ role, onSaved, onClose }: NameProps): VNode => {
+/** Renames `role`, or creates one if there is none. Then it opens the role. */
+const NameDialog = ({ role, ...props }: DialogProps & { role?: string }): VNode => {
   const { query } = useScope()
-  const save = async (form: FormData): Promise<void> => {
+  const save = async (form: FormData): Promise<string> => {
     const name = textIn(form, 'name')
     if (role === undefined) await api.createRole({ params: { role: name }, query })
     else if (name !== role) await api.renameRole({ params: { role }, query, body: { name } })
-    announce(role === undefined ? `Created ${name}` : `Renamed ${role} to ${name}`)
-    // The role may be one of the caller's own.
-    await identify()
-    onSaved(name)
+    goTo('roles', { key: name })
+    return role === undefined ? `Created ${name}` : `Renamed ${role} to ${name}`
   }
-  const words =
+  const [title, action, hint] =
     role === undefined
-      ? { title: 'New role', action: 'Create role', failure: 'The role was not created' }
-      : { title: `Rename the role ${role}`, action: 'Rename role', failure: 'The role was not renamed' }
+      ? ['New role', 'Create role', 'It starts with no permissions.']
+      : [`Rename the role ${role}`, 'Rename role', 'Its grants, members and shares move with it.']
   return (
-    <FormDialog {...words} onSubmit={save} onClose={onClose}>
-      <Labelled
-        label="Name"
-        hint={role === undefined ? 'It starts with no permissions.' : 'Its grants, members and shares move with it.'}
-      >
-        <input name="name" autocomplete="off" required pattern=".*\S.*" defaultValue={role} />
-      </Labelled>
+    <FormDialog {...{ title, action }} onSubmit={save} {...props}>
+      <Input label="Name" name="name" hint={hint} defaultValue={role} {...filled} />
     </FormDialog>
   )
 }
@@ -56,114 +41,93 @@ const Members = ({ role, onRename, onDeleted }: { role: string; onRename(): void
     (page, options) => api.listMembers({ params: { role }, query: { ...query, ...page } }, options),
     50,
   )
-  const { change, error } = useRoleChange(pages.reload)
+  const changes = useChanges(pages.reload, 'The role was not changed')
 
-  const add = (userId: string, clear: () => void): Promise<void> =>
-    change(() => api.assignRole({ params: { role, userId }, query }), `Added ${userId}`, clear)
+  const add = (userId: string, clear: () => void): void =>
+    changes.write({
+      run: () => api.assignRole({ params: { role, userId }, query }).then(clear),
+      told: `Added ${userId}`,
+    })
   const remove = async (userId: string): Promise<void> => {
     // If the roles cannot be read, the warning assumes the worse case.
     const { roles } = await api.getUserRoles({ params: { userId }, query }).catch(() => ({ roles: [role] }))
-    const text = consequenceOf(scope, userId, roles, [role])
-    if (!(await confirm({ title: `Remove ${userId} from ${role}?`, text, action: 'Remove member' }))) return
-    await change(() => api.unassignRole({ params: { role, userId }, query }), `Removed ${userId}`)
+    const isLast = roles.every((held) => held === role)
+    changes.confirm({
+      title: `Remove ${userId} from ${role}?`,
+      text: consequenceOf(scope, userId, isLast),
+      action: 'Remove member',
+      run: () => api.unassignRole({ params: { role, userId }, query }),
+      told: `Removed ${userId}`,
+    })
   }
-  const deleteRole = async (): Promise<void> => {
-    const text =
-      'Its stored grants, its shares and all its memberships are deleted, and members who have no other role leave. ' +
-      `Defaults in code stay.${query.tenantId === undefined && caller.roles.includes(role) ? ' You have this role yourself.' : ''}`
-    if (!(await confirm({ title: `Delete the role ${role}?`, text, action: 'Delete role' }))) return
-    await change(() => api.removeRole({ params: { role }, query }), `Deleted ${role}`, onDeleted)
-  }
+  const deleteRole = (): void =>
+    changes.confirm({
+      title: `Delete the role ${role}?`,
+      text:
+        'Its stored grants, its shares and all its memberships are deleted, and members who have no other role leave. ' +
+        `Defaults in code stay.${query.tenantId === undefined && caller.roles.includes(role) ? ' You have this role yourself.' : ''}`,
+      action: 'Delete role',
+      run: () => api.removeRole({ params: { role }, query }).then(onDeleted),
+      told: `Deleted ${role}`,
+    })
 
-  const empty = (
-    <Empty icon="people" title="No members yet">
-      Enter a user's id above to add one.
-    </Empty>
+  const actions = (
+    <>
+      {caller.may.permissions && <a href={linkTo('permissions', { tab: 'role', key: role })}>Permissions</a>}
+      <Action onClick={onRename}>Rename</Action>
+      <Action bad onClick={deleteRole}>
+        Delete role
+      </Action>
+    </>
   )
   return (
-    <section class="card">
-      <div class="card-head">
-        <h2>
-          <small>Role</small> {role}
-        </h2>
-        {caller.may.permissions && <a href={linkTo('permissions', { tab: 'role', key: role })}>Permissions</a>}
-        <button class="link" onClick={onRename}>
-          Rename
-        </button>
-        <button class="link bad" onClick={() => void deleteRole()}>
-          Delete role
-        </button>
-      </div>
-      <div class="toolbar">
-        <Search label="Search members" value={pages.search} onInput={pages.setSearch} />
-        <IdForm label="User id" action="Add member" onSubmit={(id, clear) => void add(id, clear)} />
-      </div>
-      <Failure title="The role was not changed" error={error} />
-      <Paged pages={pages} empty={empty}>
-        {(members) => (
-          <ul class="members" aria-label="Members">
-            {members.map((userId) => (
-              <li key={userId}>
-                <Icon name="person" />
-                <span>
-                  {caller.may.permissions ? (
-                    <a href={linkTo('permissions', { tab: 'user', key: userId })}>{userId}</a>
-                  ) : (
-                    userId
-                  )}
-                </span>
-                <button class="link bad" aria-label={`Remove ${userId}`} onClick={() => void remove(userId)}>
-                  Remove
-                </button>
-              </li>
-            ))}
-          </ul>
+    <Card kind="Role" title={role} actions={actions}>
+      <List
+        {...{ label: 'Members', search: 'Search members', pages, changes, keyOf: String }}
+        tools={<IdForm label="User id" action="Add member" onSubmit={add} />}
+        empty={<Empty icon="people" title="No members yet" text="Enter a user's id above to add one." />}
+        columns={{
+          Member: (key) =>
+            caller.may.permissions ? <a href={linkTo('permissions', { tab: 'user', key })}>{key}</a> : key,
+        }}
+        actions={(userId) => (
+          <Action bad of={userId} onClick={() => remove(userId)}>
+            Remove
+          </Action>
         )}
-      </Paged>
-    </section>
+      />
+    </Card>
   )
 }
 
 export const Roles = (): VNode => {
   const scope = useScope()
   const [revision, setRevision] = useState(0)
-  const [naming, setNaming] = useState<{ role: string | undefined }>()
+  const reload = (): void => setRevision((last) => last + 1)
+  const changes = useChanges(reload)
   const fetchPage = roleChoices(scope)
   const named = scope.params.get('key')
   const role = useOpened(named, fetchPage, [revision])
-  const show = (key?: string): void => {
-    setRevision(revision + 1)
-    goTo('roles', { key })
+  const name = (old?: string): void => changes.open((props) => <NameDialog role={old} {...props} />)
+  const onDeleted = (): void => {
+    reload()
+    goTo('roles')
   }
-  const create = (
-    <button class="primary" onClick={() => setNaming({ role: undefined })}>
-      <Icon name="plus" /> New role
-    </button>
-  )
   const side = (
     <Picker
       {...{ noun: 'role', icon: 'people', current: role ?? null, revision, fetchPage }}
       linkFor={(key) => linkTo('roles', { key })}
     />
   )
+  const lead = 'Give users roles. A change applies at once, also to those who are signed in.'
   return (
-    <Page
-      title="Roles"
-      actions={create}
-      lead="Give users roles. A change applies at once, also to those who are signed in."
-    >
+    <Page title="Roles" lead={lead} actions={<NewButton onClick={() => name()}>New role</NewButton>}>
       <Split side={side} back={named ? linkTo('roles') : undefined}>
-        {role === undefined ? (
-          <Skeleton />
-        ) : role ? (
-          <Members key={role} role={role} onRename={() => setNaming({ role })} onDeleted={() => show()} />
-        ) : (
-          <div class="card">
-            <Empty icon="people" title="No roles yet" />
-          </div>
-        )}
+        {role === undefined && <Skeleton />}
+        {role === null && <Empty icon="people" title="No roles yet" />}
+        {role && <Members key={role} {...{ role, onDeleted }} onRename={() => name(role)} />}
       </Split>
-      {naming && <NameDialog role={naming.role} onSaved={show} onClose={() => setNaming(undefined)} />}
+      {changes.element}
     </Page>
   )
 }

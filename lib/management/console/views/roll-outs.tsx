@@ -1,110 +1,65 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
+import { type DialogProps, FormDialog, useChanges } from '../parts/changes.js'
+import { Input, Select } from '../parts/form.js'
 import { Search, useRowLimit } from '../parts/lists.js'
-import { Named } from '../parts/page.js'
-import { Badge, Empty, Failure, Loaded } from '../parts/states.js'
-import { useAction, useLoad } from '../state/loading.js'
-import { announce } from '../state/prompts.js'
+import { Action, Card, Named } from '../parts/page.js'
+import { Badge, Empty, Loaded } from '../parts/states.js'
+import { Rows } from '../parts/table.js'
+import { useLoad } from '../state/loading.js'
 import { api, type Reply } from '../state/session.js'
-import { useUnsaved } from '../state/unsaved.js'
 import { matcherFor } from '../wording.js'
 
 type RollOut = Reply<'setRollOut'>
 
-const RollOutForm = ({ initial, hidden }: { initial: RollOut; hidden: boolean }): VNode | null => {
-  const [stored, setStored] = useState(initial)
-  const [draft, setDraft] = useState<{ percent: string; by: RollOut['by'] }>()
-  const { percent, by } = draft ?? { percent: String(stored.percent), by: stored.by }
-  const { name, displayName } = stored
-  const { busy, error, run } = useAction()
-  const edited = percent !== String(stored.percent) || by !== stored.by
-  useUnsaved(edited)
-  if (hidden && !edited) return null
+const RollOutDialog = ({ of, ...props }: DialogProps & { of: RollOut }): VNode => {
+  const [by, setBy] = useState(of.by)
+  const save = async (form: FormData): Promise<string> => {
+    await api.setRollOut({ params: { name: of.name }, body: { percent: Number(form.get('percent')), by } })
+    return `Saved the roll-out of ${of.displayName}`
+  }
+  const range = { type: 'number', min: 0, max: 100, required: true } as const
+  return (
+    <FormDialog title={`Roll out ${of.displayName}`} action="Save roll-out" onSubmit={save} {...props}>
+      <Input label="Percent" name="percent" hint="0 ends the roll-out." defaultValue={of.percent} {...range} />
+      <Select label="Of all" options={['tenant', 'user']} textOf={(one) => `${one}s`} value={by} onChange={setBy} />
+    </FormDialog>
+  )
+}
 
-  const save = async (): Promise<void> => {
-    setStored(await api.setRollOut({ params: { name }, body: { percent: Number(percent), by } }))
-    setDraft((latest) => (latest === draft ? undefined : latest))
-    announce(`Saved the roll-out of ${displayName}`)
+const columns = {
+  Toggle: (one: RollOut) => <Named of={one} />,
+  'Roll-out': ({ percent, by }: RollOut) =>
+    percent === 0 ? <small>No roll-out</small> : <Badge tone="accent">{`On for ${percent}% of ${by}s`}</Badge>,
+}
+
+export const RollOuts = (): VNode => {
+  const loading = useLoad((signal) => api.listRollOuts({}, { signal }))
+  const changes = useChanges(loading.reload)
+  const [search, setSearch] = useState('')
+  const matching = loading.data?.rollOuts.filter(matcherFor(search)) ?? []
+  const [limit, more] = useRowLimit(matching.length, search)
+  const actions = (one: RollOut): VNode => (
+    <Action of={one.displayName} onClick={() => changes.open((props) => <RollOutDialog of={one} {...props} />)}>
+      Change
+    </Action>
+  )
+  const why = 'The application has no toggles, or its features lack the resolver for roll-outs (P).'
+  const list = ({ rollOuts }: Reply<'listRollOuts'>): VNode => {
+    if (rollOuts.length === 0) return <Empty icon="toggle" title="Nothing can be rolled out" text={why} />
+    if (matching.length === 0) return <Empty title="Nothing matches" />
+    return (
+      <Rows label="Roll-outs" items={matching.slice(0, limit)} keyOf={({ name }) => name} {...{ columns, actions }} />
+    )
   }
   return (
-    <form
-      class={edited ? 'entry edited' : 'entry'}
-      onSubmit={(event) => {
-        event.preventDefault()
-        if (edited) void run(save)
-      }}
-    >
-      <Named of={stored} />
-      <div class="value">
-        <div class="roll-out">
-          <input
-            type="number"
-            aria-label={`${displayName}: percent`}
-            {...{ min: 0, max: 100, required: true, value: percent }}
-            onInput={(event) => setDraft({ percent: event.currentTarget.value, by })}
-          />
-          % of
-          <select
-            aria-label={`${displayName}: of`}
-            value={by}
-            onChange={(event) => setDraft({ percent, by: event.currentTarget.value as RollOut['by'] })}
-          >
-            <option value="tenant">tenants</option>
-            <option value="user">users</option>
-          </select>
-          <button class={edited ? 'primary' : ''} aria-label={`Save ${displayName}`} aria-disabled={busy || !edited}>
-            Save
-          </button>
-        </div>
-        <div class="origin">
-          {stored.percent === 0 ? (
-            <span>No roll-out</span>
-          ) : (
-            <Badge tone="accent">
-              On for {stored.percent}% of {stored.by}s
-            </Badge>
-          )}
-          {edited && <Badge tone="warn">Unsaved</Badge>}
-        </div>
-        <Failure title="The roll-out was not saved" error={error} />
-      </div>
-    </form>
-  )
-}
-
-const RollOutList = ({ rollOuts }: { rollOuts: readonly RollOut[] }): VNode => {
-  const [search, setSearch] = useState('')
-  const matching = rollOuts.filter(matcherFor(search))
-  const [limit, more] = useRowLimit(matching.length, search)
-  const shown = new Set(matching.slice(0, limit))
-  return (
-    <div class="card">
-      <div class="toolbar">
+    <Card>
+      <div class="row toolbar">
         <Search label="Search toggles" value={search} onInput={setSearch} />
-        <small>0% ends a roll-out.</small>
       </div>
-      {matching.length === 0 && <Empty title="Nothing matches" />}
-      {/* Those that a search hides stay mounted, since each holds what was saved and typed in it. */}
-      {rollOuts.map((one) => (
-        <RollOutForm key={one.name} initial={one} hidden={!shown.has(one)} />
-      ))}
+      <Loaded from={loading}>{list}</Loaded>
       {more}
-    </div>
+      {changes.element}
+    </Card>
   )
 }
-
-export const RollOuts = (): VNode => (
-  <Loaded from={useLoad((signal) => api.listRollOuts({}, { signal }))}>
-    {({ rollOuts }) =>
-      rollOuts.length > 0 ? (
-        <RollOutList rollOuts={rollOuts} />
-      ) : (
-        <div class="card">
-          <Empty icon="toggle" title="Nothing can be rolled out">
-            The application has no toggles, or its features lack the resolver for roll-outs (P).
-          </Empty>
-        </div>
-      )
-    }
-  </Loaded>
-)

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
 import { ValueForm } from '../forms/value-form.js'
 import type { ValueEndpoints } from '../forms/values.js'
-import { IdForm } from '../parts/id-form.js'
+import { IdForm } from '../parts/form.js'
 import { Page, Tabs } from '../parts/page.js'
 import { Empty } from '../parts/states.js'
 import { goTo, linkTo } from '../state/route.js'
@@ -22,11 +22,7 @@ const UserSettings = ({ userId }: { userId: string | null }): VNode => {
           write={(_, body, options) => api.setUserSettings({ params: { userId }, query, body }, options)}
         />
       ) : (
-        <div class="card">
-          <Empty icon="person" title="Choose a user">
-            Enter a user's id to see and change their settings.
-          </Empty>
-        </div>
+        <Empty icon="person" title="Choose a user" text="Enter a user's id to see and change their settings." />
       )}
     </div>
   )

@@ -1,14 +1,14 @@
 import type { VNode } from 'preact'
-import { isRemoteError } from '../../../client/errors.js'
 import { type Field, futureTime, nullable } from '../forms/fields.js'
 import { pairsOf } from '../forms/inputs.js'
 import { RecordDialog, type RecordForm } from '../forms/record-dialog.js'
+import type { DialogProps } from '../parts/changes.js'
 import { Loaded } from '../parts/states.js'
-import { type Loading, useLoad } from '../state/loading.js'
+import { type Loading, unlessMissing, useLoad } from '../state/loading.js'
 import { confirm } from '../state/prompts.js'
 import { useScope } from '../state/scope.js'
 import { api, type Reply } from '../state/session.js'
-import type { DialogProps } from './directory.js'
+import { useEditionNames } from './edition-list.js'
 
 export type Tenant = Reply<'getTenant'>
 
@@ -37,13 +37,8 @@ const bodyOf = ({ trial, billingAnchor, ...rest }: Partial<Fields>) => ({
 /** Every add-on's display name by its name. An application that does not manage features has none. */
 export const useAddOnNames = (): Loading<Names> =>
   useLoad(async (signal) => {
-    try {
-      const { addOns } = await api.listAddOns({}, { signal })
-      return new Map(addOns.map(({ name, displayName }) => [name, displayName]))
-    } catch (error) {
-      if (!isRemoteError(error, 'not-found')) throw error
-      return new Map()
-    }
+    const found = await unlessMissing(api.listAddOns({}, { signal }))
+    return new Map(found?.addOns.map(({ name, displayName }) => [name, displayName]))
   })
 
 /** What the tenant has is offered too, even if it is no longer defined. */
@@ -75,8 +70,8 @@ const addOnInputs = ({ input, valueOf }: RecordForm, names: Names): VNode => {
   return all.size === 0 ? <></> : input('addOns', 'Add-ons', { kind: 'object', members })
 }
 
-export const TenantDialog = ({ editions, ...props }: DialogProps & { editions: Loading<Names> }): VNode => {
-  const addOns = useAddOnNames()
+export const TenantDialog = (props: DialogProps & { id: string | undefined }): VNode => {
+  const [editions, addOns] = [useEditionNames(), useAddOnNames()]
   const { naming } = useScope()
   return (
     <RecordDialog<Partial<Fields>>

@@ -1,8 +1,9 @@
 import type { ComponentChildren, VNode } from 'preact'
-import { useState } from 'preact/hooks'
 import { describeValue, type Entry, entriesOf, originOf } from '../forms/values.js'
-import { Headings, Named, Page, Table } from '../parts/page.js'
-import { Badge, Empty, Loaded } from '../parts/states.js'
+import { useChanges } from '../parts/changes.js'
+import { Action, Card, Named, Page } from '../parts/page.js'
+import { Badge, Empty, End, Loaded } from '../parts/states.js'
+import { Rows } from '../parts/table.js'
 import { useLoad } from '../state/loading.js'
 import { linkTo } from '../state/route.js'
 import { useScope } from '../state/scope.js'
@@ -22,7 +23,7 @@ const editionName = (id: string | null, names: TenantProps['names']): VNode =>
   id === null ? <small>No edition</small> : <>{names?.get(id) ?? id}</>
 
 export const EditionInForce = ({ tenant: { edition, editionInForce }, names }: TenantProps): VNode => (
-  <span class="chips">
+  <span class="row chips">
     {editionName(editionInForce, names)} {editionInForce !== edition && <Badge tone="accent">Trial</Badge>}
   </span>
 )
@@ -98,26 +99,19 @@ const Plan = ({ tenant, names }: TenantProps): VNode => {
   )
 }
 
-const OverrideRow = ({ entry }: { entry: Entry }): VNode => {
-  const { until, value, inherited, error } = entry
-  return (
-    <tr>
-      <th scope="row">
-        <Named of={entry} />
-      </th>
-      <td>{until && hasPassed(until) ? <small>No longer counts</small> : (error ?? describeValue(entry, value))}</td>
-      <td>
-        {until ? <Badge tone={hasPassed(until) ? 'plain' : 'warn'}>{formatEnd(until)}</Badge> : <small>No end</small>}
-      </td>
-      <td>
-        {inherited.decidedBy !== null && (
-          <small>
-            Otherwise {describeValue(entry, inherited.value)} from {originOf(inherited.decidedBy)}
-          </small>
-        )}
-      </td>
-    </tr>
-  )
+const overrideColumns: Record<string, (entry: Entry) => ComponentChildren> = {
+  Feature: (entry) => <Named of={entry} />,
+  Value: (entry) =>
+    entry.until && hasPassed(entry.until) ? (
+      <small>No longer counts</small>
+    ) : (
+      (entry.error ?? describeValue(entry, entry.value))
+    ),
+  End: ({ until }) => <End at={until} />,
+  'Without it': (entry) => {
+    const { decidedBy, value } = entry.inherited
+    return decidedBy && <small>{`Otherwise ${describeValue(entry, value)} from ${originOf(decidedBy)}`}</small>
+  },
 }
 
 const Overrides = ({ revision }: { revision: string }): VNode => {
@@ -127,28 +121,17 @@ const Overrides = ({ revision }: { revision: string }): VNode => {
     [revision],
   )
   return (
-    <section class="card">
-      <div class="card-head">
-        <h2>Overrides</h2>
-        <a href={linkTo('features')}>Edit overrides</a>
-      </div>
+    <Card title="Overrides" actions={<a href={linkTo('features')}>Edit overrides</a>}>
       <Loaded from={loading}>
         {(entries) =>
           entries.length === 0 ? (
             <Empty icon="toggle" title="The tenant has no feature values of its own" />
           ) : (
-            <Table label="Overrides" class="records">
-              <Headings of={['Feature', 'Value', 'End', 'Without it']} />
-              <tbody>
-                {entries.map((entry) => (
-                  <OverrideRow key={entry.name} entry={entry} />
-                ))}
-              </tbody>
-            </Table>
+            <Rows label="Overrides" items={entries} columns={overrideColumns} keyOf={({ name }) => name} />
           )
         }
       </Loaded>
-    </section>
+    </Card>
   )
 }
 
@@ -158,27 +141,22 @@ export const TenantPage = (): VNode => {
   const id = tenantId as string
   const loading = useLoad((signal) => api.getTenant({ params: { id } }, { signal }))
   const editions = useEditionNames()
-  const [editing, setEditing] = useState(false)
+  const changes = useChanges(loading.reload)
+  const edit = <Action onClick={() => changes.open((props) => <TenantDialog id={id} {...props} />)}>Edit plan</Action>
   return (
     <Page title={loading.data?.name ?? id} lead="What this tenant subscribes to, and what it has used.">
       <Loaded from={loading}>
         {(tenant) => (
           <div class="stack">
-            <section class="card">
-              <div class="card-head">
-                <h2>Plan</h2>
-                <button class="link" onClick={() => setEditing(true)}>
-                  Edit plan
-                </button>
-              </div>
+            <Card title="Plan" actions={edit}>
               <Plan tenant={tenant} names={editions.data} />
-            </section>
+            </Card>
             {caller.may.quotas && <QuotaBars detailed revision={tenant.etag} />}
             {caller.may.features && <Overrides revision={tenant.etag} />}
           </div>
         )}
       </Loaded>
-      {editing && <TenantDialog {...{ id, editions }} onSaved={loading.reload} onClose={() => setEditing(false)} />}
+      {changes.element}
     </Page>
   )
 }

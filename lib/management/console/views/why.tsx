@@ -1,5 +1,6 @@
 import type { VNode } from 'preact'
 import { useId } from 'preact/hooks'
+import { Input, Select } from '../parts/form.js'
 import { Page, Tabs } from '../parts/page.js'
 import { Empty } from '../parts/states.js'
 import { useLoad } from '../state/loading.js'
@@ -10,7 +11,7 @@ import { matcherFor } from '../wording.js'
 import { Inquiry } from './inquiry.js'
 import { Pipeline } from './pipeline.js'
 import { RecordAccess } from './record-path.js'
-import { type RecordType, RecordTypes } from './record-types.js'
+import { type RecordType, RecordTypes, type Types } from './records.js'
 
 const mostSuggestions = 30
 
@@ -26,10 +27,7 @@ const AboutPermission = (): VNode => {
       ask={({ permission }, caller, options) => api.why({ query: { ...caller, permission } }, options)}
       inputs={({ texts, bind }) => (
         <>
-          <label class="field">
-            <span>Permission</span>
-            <input {...bind('permission')} autocomplete="off" list={listId} required />
-          </label>
+          <Input label="Permission" {...bind('permission')} list={listId} required />
           <datalist id={listId}>
             {permissions
               .filter(matcherFor(texts.permission))
@@ -41,9 +39,11 @@ const AboutPermission = (): VNode => {
         </>
       )}
       empty={
-        <Empty icon="question" title="Ask about a permission">
-          Name a permission and a user, a client or some roles. With none of these, the caller is anonymous.
-        </Empty>
+        <Empty
+          icon="question"
+          title="Ask about a permission"
+          text="Name a permission and a user, a client or some roles. With none of these, the caller is anonymous."
+        />
       }
     >
       {(why, { permission }) => <Pipeline why={why} permission={permissions.find(({ name }) => name === permission)} />}
@@ -51,7 +51,7 @@ const AboutPermission = (): VNode => {
   )
 }
 
-const AboutRecord = ({ types }: { types: readonly [RecordType, ...RecordType[]] }): VNode => {
+const AboutRecord = ({ types }: { types: Types }): VNode => {
   const typeNamed = (wanted: string): RecordType => types.find(({ name }) => name === wanted) ?? types[0]
   return (
     <Inquiry
@@ -66,26 +66,19 @@ const AboutRecord = ({ types }: { types: readonly [RecordType, ...RecordType[]] 
           })),
         )
       }
-      inputs={({ bind }) => (
+      inputs={({ texts, set, bind }) => (
         <>
-          <label class="field">
-            <span>Type</span>
-            <select {...bind('type')}>
-              {types.map(({ name }) => (
-                <option value={name}>{name}</option>
-              ))}
-            </select>
-          </label>
-          <label class="field">
-            <span>Record id</span>
-            <input {...bind('id')} autocomplete="off" required />
-          </label>
+          <Select
+            label="Type"
+            options={types.map(({ name }) => name)}
+            value={texts.type}
+            onChange={(type) => set('type', type)}
+          />
+          <Input label="Record id" {...bind('id')} required />
         </>
       )}
       empty={
-        <Empty icon="question" title="Ask about a record">
-          Name a record, and a user, a client or some roles.
-        </Empty>
+        <Empty icon="question" title="Ask about a record" text="Name a record, and a user, a client or some roles." />
       }
     >
       {(answers, texts) => <RecordAccess key={JSON.stringify(texts)} answers={answers} />}
