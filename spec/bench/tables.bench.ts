@@ -58,7 +58,7 @@ export default async ({ quick }) => {
         confined: reading(confined, pick),
         'four trips': reading(fourTrips, pick),
       },
-      quick ? { rounds: 20, warmUp: 10 } : { rounds: 100, warmUp: 40 },
+      quick ? { rounds: 20, warmUp: 10 } : { rounds: 100, warmUp: 100 },
     )
     report(`A read by primary key, for ${title}`, figures, 'µs')
     goal(`confined over plain, for ${title}`, ratio(figures.confined, figures['with a where']), { atMost: 1.3 })
