@@ -104,7 +104,7 @@ export const apiKeyEndpoints = {
   revokeApiKey: endpoint({
     ...plain,
     ...one,
-    summary: "Revoke one of the caller's keys, or with tenantry:roles any key",
+    summary: "Revoke one of the caller's keys, or with tenantry:roles someone else's",
     method: 'DELETE',
     path: '/api-keys/:id',
     access: 'authenticated',
@@ -140,7 +140,7 @@ export const invitationEndpoints = {
   createInvitation: endpoint({
     ...takingSeat,
     summary:
-      'Invite an address, in place of any earlier invitation. Only this reply has the secret, and no mail is sent',
+      'Invite an address, in place of an earlier invitation. Only this reply has the secret, and no mail is sent',
     method: 'POST',
     path: '/invitations',
     access,

@@ -17,19 +17,17 @@ const tenantFields = {
 const Quantities = t.record(t.string, Integer)
 const editionFields = { displayName: t.union([t.string, t.record(t.string, t.string), t.null]) }
 
-export const TenantRecord = t.intersection(
-  [
-    t.type({
-      id: t.string,
-      ...tenantFields,
-      addOns: Quantities,
-      /** The trial's edition while that runs, and otherwise the tenant's own. */
-      editionInForce: nullable(t.string),
-      etag: t.string,
-    }),
+export const TenantRecord = t.type(
+  {
+    id: t.string,
+    ...tenantFields,
+    addOns: Quantities,
+    /** The trial's edition while that runs, and otherwise the tenant's own. */
+    editionInForce: nullable(t.string),
+    etag: t.string,
     /** Why the stored record cannot be read. Saving the field that it names mends it. */
-    t.partial({ unreadable: t.string }),
-  ],
+    unreadable: t.union([t.string, t.undefined]),
+  },
   'Tenant',
 )
 export const EditionRecord = t.type(

@@ -15,7 +15,8 @@ const membership = {
 export const roleEndpoints = {
   listRoles: endpoint({
     ...plain,
-    summary: 'The roles that are named in code, were created, or have grants or members',
+    summary: 'The roles that have defaults in code or stored grants',
+    description: 'It also lists those that were created, or have members.',
     method: 'GET',
     path: '/roles',
     access,
@@ -43,7 +44,8 @@ export const roleEndpoints = {
   }),
   removeRole: endpoint({
     ...takingRole(conditional),
-    summary: "Delete a role's stored grants, its memberships and the shares that grant to it",
+    summary: "Delete a role's stored grants and its memberships",
+    description: 'The shares that grant to it go too.',
     method: 'DELETE',
     path: '/roles/:role',
     access,

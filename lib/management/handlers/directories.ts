@@ -79,7 +79,7 @@ export const tenantHandlers = (
     // The end of a trial is no edit, so it leaves the version alone.
     editionInForce: editionInForce(tenant, (setUp?.now ?? Date.now)()) ?? null,
     etag: versionOfTenant(tenant),
-    ...(tenant.unreadable !== undefined && { unreadable: tenant.unreadable }),
+    unreadable: tenant.unreadable,
   })
 
   const { list, get, save, remove } = recordHandlers<Tenant, t.TypeOf<typeof TenantRecord>, object>(tenants, {
