@@ -65,6 +65,7 @@ export interface Internals {
   /** Whether no code of the application's runs in any evaluation. */
   readonly isStandard: boolean
   readonly scopes: ScopeTable
+  readonly veto: PermissionCheckerOptions['veto']
   applicationMayDecide(name: string): boolean
   /** Whether `strict` refuses the caller everything, as a user with no role. */
   isOutsider(context: Context): boolean
@@ -236,6 +237,7 @@ export const permissionCheckerOf = (
         options.veto !== undefined ||
         find(name).pipeline.some((resolver) => !isCacheable(resolver) && !isOwnerResolver(resolver)),
       scopes,
+      veto: options.veto,
       isOutsider,
       decide: (context, name, gated) =>
         andThen(outcomeOf(checkContext(context), gated ? find(name) : ungated(find(name))), ({ granted }) => granted),

@@ -1,7 +1,9 @@
 import type { MeteredBlobStore } from '../blobs/store.js'
+import { checkDefinition, checkTypes } from '../core/options.js'
 import { createRecorder } from '../events/stored.js'
 import { withKeyChecks } from '../members/keys/verify.js'
 import { withAuthority } from '../permissions/authority/index.js'
+import { internalsOf } from '../permissions/checker.js'
 import { checkNamedScopes } from '../permissions/scope-names.js'
 import { createRecordChecker, type FullRecordChecker } from '../records/index.js'
 import { declaredTables, declareTables } from '../rows/declarations.js'
@@ -22,7 +24,13 @@ interface Made extends Omit<Checkers, 'records'> {
 
 export const assemble = ({ store: given, blobs: blobsOn, ...checkers }: Made, options: PartOptions): Tenantry => {
   const { permissions, features } = checkers
-  const { strict, veto, records: types = [], now } = options
+  const { strict, members, records: types = [], now } = options
+  checkTypes(options, { strict: 'boolean' }, 'createTenantry')
+  checkDefinition(
+    !strict || members?.ownerRole !== undefined,
+    "createTenantry: strict needs the role that owns a tenant, as in members: { ownerRole: 'owner' }.",
+  )
+  const veto = internalsOf(permissions)?.veto
   const plain = backendOf(given, 'createTenantry')
   const recorder = options.events === undefined ? undefined : createRecorder(plain)
   const judged = withAuthority(

@@ -2,7 +2,7 @@ import type { BlobResolver, BlobSources } from '../blobs/resolvers.js'
 import type { BlobStoreOptions } from '../blobs/store.js'
 import type { Configuration } from '../configuration/configuration.js'
 import { show } from '../core/errors.js'
-import { checkDefinition, checkKeys, checkTypes } from '../core/options.js'
+import { checkDefinition, checkKeys } from '../core/options.js'
 import type { EventSchemas } from '../events/types.js'
 import type { ToggleNames } from '../features/checker.js'
 import type { FeatureDefinition } from '../features/definitions.js'
@@ -124,11 +124,6 @@ export const checkOptions = (options: TenantryOptions): void => {
   const { blobs = {}, members = {}, resolvers = {} } = options
   checkKeys(blobs, ['all', 'containers', 'default', 'links'], 'createTenantry: blobs')
   checkKeys(members, ['seats', 'seatless', 'ownerRole'], 'createTenantry: members')
-  checkTypes(options, { strict: 'boolean' }, 'createTenantry')
-  checkDefinition(
-    !options.strict || members.ownerRole !== undefined,
-    "createTenantry: strict needs the role that owns a tenant, as in members: { ownerRole: 'owner' }.",
-  )
   checkKeys(resolvers, ['permissions', 'settings', 'features', 'blobs'], 'createTenantry: resolvers')
   for (const name of ['permissions', 'features', 'settings', 'records'] as const) {
     const list = options[name]

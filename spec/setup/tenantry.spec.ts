@@ -1,10 +1,21 @@
 import { expect } from 'chai'
 import * as O from 'fp-ts/lib/Option.js'
-import { addBefore, createContext, createStore, createTenantry, memoryBlobs, memoryStore, prepend } from 'tenantry'
+import {
+  addBefore,
+  createContext,
+  createStore,
+  createTenantry,
+  memoryBlobs,
+  memoryStore,
+  permission,
+  permissionGroup,
+  prepend,
+} from 'tenantry'
 import {
   configure,
   defineModule,
   featureOptions,
+  permissionManagerKey,
   permissionOptions,
   startApplication,
   storeKey,
@@ -208,6 +219,24 @@ describe('tenantryModule', () => {
     await rejects(blobs.container(acme).save('a', 'abcde'), 'quota-exceeded')
     const { secret } = await tenantry.apiKeys.create({ ...member('a'), name: 'CI', scopes: 'all' })
     expect((await tenantry.apiKeys.verify(secret)).principal.roles).to.deep.equal(['admin'])
+    await application.stop()
+  })
+
+  it("holds the other modules' managers to strict, and records their events", async () => {
+    const application = await start(
+      permissionOptions.add({
+        groups: [permissionGroup('app', [permission('read')])],
+        roleDefaults: [{ owner: 'all' }],
+      }),
+      tenantryOptions.add({ events: [{}] }),
+      configure(tenantryOptions, (options) => ({ ...options, strict: true, members: { ownerRole: 'owner' } })),
+    )
+    const [tenantry, grants] = [await application.resolve(tenantryKey), await application.resolve(permissionManagerKey)]
+    await grants.grant(member('stranger'), 'read')
+    const holding = (userId, roles) => createContext({ tenantId: 'acme', principal: { userId, roles } })
+    expect(await tenantry.permissions.isGranted(holding('stranger', []), 'read')).to.equal(false)
+    await rejects(grants.deny(member('a'), 'read', { as: holding('a', ['owner']) }), 'permission-denied', 'cost')
+    expect((await tenantry.events.list({ tenantId: 'acme' })).map(({ type }) => type)).to.deep.equal(['grants.changed'])
     await application.stop()
   })
 

@@ -2,8 +2,8 @@ import { andThen, mapAll } from '../../core/awaitable.js'
 import { show } from '../../core/errors.js'
 import { checkDefinition, isRecord } from '../../core/options.js'
 import {
-  createPermissionChecker,
   type PermissionChecker,
+  permissionCheckerOf,
   type PermissionCheckerOptions,
 } from '../../permissions/checker.js'
 import { flatten, mergeGroups, type PermissionGroup } from '../../permissions/definitions.js'
@@ -17,6 +17,7 @@ import { builtInKey, type Dependency, fromServices, optional, type ServiceKey } 
 import { singleton } from '../services/registrations.js'
 import { featuresKey } from './features.js'
 import { type Additions, builtInModule, storeKey, supplied } from './supplied.js'
+import { tenantryOptions } from './tenantry-options.js'
 
 type Veto = NonNullable<PermissionCheckerOptions['veto']>
 type Listener = NonNullable<PermissionCheckerOptions['onDecision']>
@@ -98,15 +99,21 @@ export const permissionsModule: Module = builtInModule({
       permissionsKey,
       [storeKey, optional(featuresKey), supplied(input, permissionOptions)],
       (store, features, { groups, resolvers, roleDefaults, vetoes, onDecision, strategy, scopes = [] }) =>
-        createPermissionChecker({
-          groups,
-          resolvers: changed(permissionResolvers({ store, roleDefaults: mergeRoleDefaults(roleDefaults) }), resolvers),
-          features,
-          strategy,
-          scopes: mergeScopes(scopes),
-          veto: combine(vetoes, 'vetoes'),
-          onDecision: combine(onDecision, 'onDecision'),
-        }),
+        permissionCheckerOf(
+          {
+            groups,
+            resolvers: changed(
+              permissionResolvers({ store, roleDefaults: mergeRoleDefaults(roleDefaults) }),
+              resolvers,
+            ),
+            features,
+            strategy,
+            scopes: mergeScopes(scopes),
+            veto: combine(vetoes, 'vetoes'),
+            onDecision: combine(onDecision, 'onDecision'),
+          },
+          input.options(tenantryOptions),
+        ),
     ),
     singleton(permissionManagerKey, [permissionsKey, storeKey], (permissions, store) =>
       createPermissionManager({ permissions, store }),

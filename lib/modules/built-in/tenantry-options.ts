@@ -10,13 +10,16 @@ import { builtInOptions, type OptionsKey } from '../options.js'
 import { builtInKey, type Dependency, fromServices, type ServiceKey } from '../services/dependencies.js'
 import { type Additions, supplied } from './supplied.js'
 
-/** Each means what it does for `createTenantry`. The first four are lists of maps, and a name may stand in only one. */
+/** Each means what it does for `createTenantry`. The first five are lists of maps, and a name may stand in only one. */
 export interface TenantryModuleOptions {
   readonly editions: Additions<NonNullable<TenantryOptions['editions']>>
   readonly addOns: Additions<NonNullable<TenantryOptions['addOns']>>
   readonly quotas: Additions<NonNullable<TenantryOptions['quotas']>>
   readonly tables?: Additions<NonNullable<TenantryOptions['tables']>>
+  /** Events are recorded once it has an entry, which may be `{}`. */
+  readonly events?: Additions<NonNullable<TenantryOptions['events']>>
   readonly records: Additions<RecordType>
+  readonly strict?: boolean
   readonly members: TenantryOptions['members'] | Dependency<TenantryOptions['members']>
   readonly apiKeys?: TenantryOptions['apiKeys']
   readonly impersonation?: TenantryOptions['impersonation']
@@ -28,7 +31,9 @@ export const tenantryOptions: OptionsKey<TenantryModuleOptions> = builtInOptions
   addOns: [],
   quotas: [],
   tables: [],
+  events: [],
   records: [],
+  strict: undefined,
   members: undefined,
   apiKeys: undefined,
   impersonation: undefined,
@@ -51,10 +56,14 @@ const merged = <Entry>(maps: readonly Readonly<Record<string, Entry>>[], what: s
 }
 
 export const mergedOptions = (input: BuildInput): Dependency<SetUp> =>
-  fromServices([supplied(input, tenantryOptions)], ({ editions, addOns, quotas, tables = [], ...others }) => ({
-    ...others,
-    editions: merged(editions, 'editions'),
-    addOns: merged(addOns, 'addOns'),
-    quotas: merged(quotas, 'quotas'),
-    tables: merged(tables, 'tables'),
-  }))
+  fromServices(
+    [supplied(input, tenantryOptions)],
+    ({ editions, addOns, quotas, tables = [], events = [], ...others }) => ({
+      ...others,
+      editions: merged(editions, 'editions'),
+      addOns: merged(addOns, 'addOns'),
+      quotas: merged(quotas, 'quotas'),
+      tables: merged(tables, 'tables'),
+      events: events.length === 0 ? undefined : merged(events, 'events'),
+    }),
+  )
