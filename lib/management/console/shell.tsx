@@ -6,7 +6,7 @@ import { Empty, Failure } from './parts/states.js'
 import { question } from './state/prompts.js'
 import { linkTo, route } from './state/route.js'
 import { ScopeContext, useScopeOf } from './state/scope.js'
-import { type Caller, currentVisit, hasToken, signOut } from './state/session.js'
+import { currentVisit, hasToken, type Overview, signOut } from './state/session.js'
 import { switchTheme } from './state/theme.js'
 import { mayDiscard } from './state/unsaved.js'
 import { TenantSwitcher } from './tenant-switcher.js'
@@ -42,7 +42,7 @@ const Navigation = ({ allowed, current }: { allowed: readonly View[]; current: V
   </nav>
 )
 
-const Account = ({ caller: { userId, clientId, tenantId, tenantName } }: { caller: Caller }): VNode => (
+const Account = ({ caller: { userId, clientId, tenantId, tenantName } }: { caller: Overview }): VNode => (
   <div class="account">
     <span>
       <strong>{userId ?? clientId}</strong>
@@ -65,7 +65,7 @@ const Account = ({ caller: { userId, clientId, tenantId, tenantName } }: { calle
 )
 
 /** `refusal` is why the caller is not in the tenant that they chose. */
-export const Shell = ({ caller, refusal }: { caller: Caller; refusal: unknown }): VNode => {
+export const Shell = ({ caller, refusal }: { caller: Overview; refusal: unknown }): VNode => {
   const { view: wanted, params, hash } = route.use()
   const scope = useScopeOf(caller, params)
   const allowed = sections

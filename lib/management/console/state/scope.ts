@@ -1,11 +1,11 @@
 import { createContext } from 'preact'
 import { useContext } from 'preact/hooks'
 import { type Loading, useLoad } from './loading.js'
-import { api, type Caller } from './session.js'
+import { api, type Overview } from './session.js'
 
 /** Who is managing whom. */
 export interface Scope {
-  readonly caller: Caller
+  readonly caller: Overview
   /** The tenant that is managed, or null for the host. */
   readonly tenantId: string | null
   /** What to call that tenant: its name, or else its id. */
@@ -18,7 +18,7 @@ export interface Scope {
 }
 
 /** The host names the tenant to manage in the address. Everyone else manages their own. */
-export const useScopeOf = (caller: Caller, params: URLSearchParams): Scope => {
+export const useScopeOf = (caller: Overview, params: URLSearchParams): Scope => {
   const other = (caller.may.otherTenants && params.get('tenant')) || undefined
   const query = other ? { tenantId: other } : {}
   const naming = useLoad(

@@ -10,14 +10,14 @@ import { kept } from './storage.js'
 
 export type Api = Client<typeof managementContract>
 export type Reply<Name extends keyof Api> = Awaited<ReturnType<Api[Name]>>
-export type Caller = Reply<'getOverview'>
+export type Overview = Reply<'getOverview'>
 
 export type Session =
   | { readonly status: 'loading' }
   /** A caller who is `choosing` has signed in, but is in no tenant yet. */
   | { readonly status: 'signed-out' | 'choosing'; readonly error?: unknown }
   /** Once a session has `ended`, its views stay mounted, so that their edits outlast a new sign-in. */
-  | { readonly status: 'signed-in' | 'ended'; readonly caller: Caller; readonly error?: unknown }
+  | { readonly status: 'signed-in' | 'ended'; readonly caller: Overview; readonly error?: unknown }
 
 export const session = createCell<Session>({ status: 'loading' })
 
@@ -39,7 +39,7 @@ export const hasToken = (): boolean => token.get() !== undefined
 
 export const hasChosenTenant = (): boolean => chosenTenant.get() !== undefined
 
-const currentCaller = (): Caller | undefined => {
+const currentCaller = (): Overview | undefined => {
   const current = session.get()
   return 'caller' in current ? current.caller : undefined
 }
@@ -77,7 +77,7 @@ const { getOverview, listOwnTenants } = createClient(managementContract, { baseU
 const refusalsOfTenant = ['tenant-mismatch', 'tenant-inactive', 'tenant-not-found', 'invalid-value']
 
 /** The caller in the tenant that they chose, or else why they cannot be there. */
-const callerIn = async (tenantId: string): Promise<{ caller?: Caller; refusal?: unknown }> => {
+const callerIn = async (tenantId: string): Promise<{ caller?: Overview; refusal?: unknown }> => {
   try {
     const caller = await getOverview({}, { headers: { 'x-tenant-id': encodeHeader(tenantId) } })
     if (caller.tenantId === tenantId) return { caller }

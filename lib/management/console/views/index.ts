@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
 import type { IconName } from '../parts/icon.js'
-import type { Caller } from '../state/session.js'
+import type { Overview } from '../state/session.js'
 import { ApiKeys, OwnApiKeys } from './api-keys.js'
 import { Audit } from './audit.js'
 import { Editions } from './editions.js'
@@ -22,7 +22,7 @@ export interface View {
   readonly id: string
   readonly title: string
   readonly icon: IconName
-  readonly needs: keyof Caller['may']
+  readonly needs: keyof Overview['may']
   /** Whether it is there only while a tenant is managed. */
   readonly inTenant?: boolean
   readonly Component: () => VNode
