@@ -1,5 +1,6 @@
 import * as t from 'io-ts'
 import { Integer } from '../../contracts/codecs.js'
+import type { Access, Endpoint } from '../../contracts/endpoint.js'
 import { limits } from '../../core/limits.js'
 import { annotate } from '../../core/schemas/annotations.js'
 
@@ -71,6 +72,39 @@ export const takingRole = (documented: Documented): Documented => ({
   ...documented,
   failures: { ...documented.failures, 409: 'The tenant would lose its last owner.' },
 })
+
+type ParameterIn<Path> = Path extends `${string}:${infer Rest}`
+  ? Rest extends `${infer Name}/${infer Later}`
+    ? Name | ParameterIn<Later>
+    : Rest
+  : never
+
+type Params<Name extends string> = [Name] extends [never]
+  ? unknown
+  : { readonly params: t.TypeC<{ [Key in Name]: t.StringC }> }
+
+type Overridden<Usual, Own> = Own & Omit<Usual, keyof Own> extends infer All ? { [Key in keyof All]: All[Key] } : never
+
+/**
+ * Makes the endpoints of one area. Unless an endpoint says otherwise, it has the area's access, is documented as
+ * `plain`, takes `TargetQuery`, and takes each parameter of its path as text.
+ */
+export const routesWith =
+  <const Usual extends Access>(access: Usual) =>
+  <Method extends Endpoint['method'], Path extends string, const Own extends Partial<Endpoint>>(
+    method: Method,
+    path: Path,
+    own: Own,
+  ): Overridden<
+    Readonly<{ method: Method; path: Path; access: Usual; query: t.PartialC<{ tenantId: t.StringC }> }> &
+      Params<ParameterIn<Path>> &
+      Documented,
+    Own
+  > => {
+    const fields = path.match(/(?<=:)\w+/g)?.map((name) => [name, t.string] as const)
+    const params = fields && { params: t.type(Object.fromEntries(fields)) }
+    return { ...plain, method, path, access, query: TargetQuery, ...params, ...own } as never
+  }
 
 /** In the caller's culture. `displayName` falls back to the name. */
 export const texts = { name: t.string, displayName: t.string, description: nullable(t.string) }

@@ -1,9 +1,10 @@
 import * as t from 'io-ts'
 import { DateTime, Integer } from '../../contracts/codecs.js'
 import { endpoint } from '../../contracts/endpoint.js'
-import { conditional, edit, nullable, pageOf, plain, SearchQuery, tagged, TargetQuery } from './common.js'
+import { conditional, edit, nullable, pageOf, routesWith, SearchQuery, tagged, TargetQuery } from './common.js'
 
 const access = { permission: 'tenantry:tenants' } as const
+const route = routesWith(access)
 /** The table of features needs the editions too. */
 export const toRead = { permission: { anyOf: ['tenantry:tenants', 'tenantry:features'] } } as const
 
@@ -46,12 +47,8 @@ const tenant = { ...one, path: '/tenants/:id', access }
 const edition = { ...one, path: '/editions/:id', access }
 
 export const tenantEndpoints = {
-  listTenants: endpoint({
-    ...plain,
+  listTenants: route('GET', '/tenants', {
     summary: 'Tenants, searched by id and name',
-    method: 'GET',
-    path: '/tenants',
-    access,
     query: SearchQuery,
     response: pageOf(TenantRecord),
   }),
@@ -70,21 +67,15 @@ export const tenantEndpoints = {
     summary: "Delete a tenant's data and retire its id",
     method: 'DELETE',
   }),
-  eraseTenant: endpoint({
+  eraseTenant: route('DELETE', '/tenants/:id/everything', {
     ...conditional,
-    ...tenant,
-    path: '/tenants/:id/everything',
     summary: "Delete a tenant's data, files, rows and history, and retire its id",
-    method: 'DELETE',
   }),
 }
 
 export const editionEndpoints = {
-  listEditions: endpoint({
-    ...plain,
+  listEditions: route('GET', '/editions', {
     summary: 'Editions, searched by id and name',
-    method: 'GET',
-    path: '/editions',
     access: toRead,
     query: SearchQuery,
     response: pageOf(EditionRecord),

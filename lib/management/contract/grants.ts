@@ -1,8 +1,7 @@
 import * as t from 'io-ts'
-import { endpoint } from '../../contracts/endpoint.js'
-import { edit, nullable, pageOf, plain, SearchQuery, tagged, target, TargetQuery, texts } from './common.js'
+import { edit, nullable, pageOf, routesWith, SearchQuery, tagged, target, texts } from './common.js'
 
-const access = { permission: 'tenantry:permissions' } as const
+const route = routesWith({ permission: 'tenantry:permissions' })
 
 const Kind = t.keyof({ user: null, role: null, client: null })
 const HolderParams = t.type({ kind: Kind, key: t.string })
@@ -63,52 +62,31 @@ const Why = t.type(
 )
 
 export const grantEndpoints = {
-  listPermissions: endpoint({
-    ...plain,
+  listPermissions: route('GET', '/permissions', {
     summary: "The permissions of the tenant's or the host's side, parents before their children",
-    method: 'GET',
-    path: '/permissions',
-    access,
-    query: TargetQuery,
     response: t.type({ groups: t.array(t.type({ ...texts, permissions: t.array(PermissionNode) })) }),
   }),
-  listHolders: endpoint({
-    ...plain,
+  listHolders: route('GET', '/permissions/:kind', {
     summary: 'The users, roles or clients that have grants of their own',
-    method: 'GET',
-    path: '/permissions/:kind',
-    access,
     params: t.type({ kind: Kind }),
     query: SearchQuery,
     response: pageOf(t.string),
   }),
-  getGrants: endpoint({
+  getGrants: route('GET', '/permissions/:kind/:key', {
     ...tagged,
     summary: "A holder's own grants, and the answer for each permission",
-    method: 'GET',
-    path: '/permissions/:kind/:key',
-    access,
     params: HolderParams,
-    query: TargetQuery,
     response: Grants,
   }),
-  setGrants: endpoint({
+  setGrants: route('PUT', '/permissions/:kind/:key', {
     ...edit,
     summary: 'Change grants. "none" clears one, and names left out are unchanged',
-    method: 'PUT',
-    path: '/permissions/:kind/:key',
-    access,
     params: HolderParams,
-    query: TargetQuery,
     body: t.type({ grants: t.record(t.string, Status) }),
     response: Grants,
   }),
-  why: endpoint({
-    ...plain,
+  why: route('GET', '/why', {
     summary: 'How a permission is decided for a caller. Without roles, those of the role directory count',
-    method: 'GET',
-    path: '/why',
-    access,
     query: t.intersection([
       t.type({ permission: t.string }),
       t.partial({ ...target, userId: t.string, clientId: t.string, roles: t.array(t.string) }),

@@ -2,12 +2,24 @@ import * as t from 'io-ts'
 import { Integer } from '../../contracts/codecs.js'
 import { endpoint } from '../../contracts/endpoint.js'
 import { annotate } from '../../core/schemas/annotations.js'
-import { Limit, nullable, page, pageOf, plain, SearchQuery, takingRole, takingSeat, TargetQuery } from './common.js'
+import {
+  Limit,
+  nullable,
+  page,
+  pageOf,
+  plain,
+  routesWith,
+  SearchQuery,
+  takingRole,
+  takingSeat,
+  TargetQuery,
+} from './common.js'
 
 /** Each role of a request is compared with every permission that its author lacks. */
 export const rolesPerRequest = 25
 
 const access = { permission: 'tenantry:roles' } as const
+const route = routesWith(access)
 const roles = t.readonlyArray(t.string)
 
 const Roles = t.type({ roles: annotate(roles, { minItems: 1, maxItems: rolesPerRequest }) })
@@ -17,12 +29,8 @@ const member = { path: '/members/:userId', access, params: t.type({ userId: t.st
 export const OwnTenant = t.type({ tenantId: t.string, name: nullable(t.string), roles }, 'OwnTenant')
 
 export const memberEndpoints = {
-  listTenantMembers: endpoint({
-    ...plain,
+  listTenantMembers: route('GET', '/members', {
     summary: 'The users who have a role in the tenant, searched by id, and the seats that they use',
-    method: 'GET',
-    path: '/members',
-    access,
     query: SearchQuery,
     response: t.type({ ...pageOf(Member).props, seats: t.type({ used: Integer, limit: Limit }) }),
   }),
@@ -34,12 +42,9 @@ export const memberEndpoints = {
     body: Roles,
     response: Member,
   }),
-  setMemberRoles: endpoint({
+  setMemberRoles: route('PUT', '/members/:userId/roles', {
     ...takingRole(plain),
-    ...member,
-    path: '/members/:userId/roles',
     summary: "Replace a user's roles",
-    method: 'PUT',
     body: Roles,
     response: Member,
   }),
@@ -49,11 +54,8 @@ export const memberEndpoints = {
     summary: "Take a user's roles, own grants, settings and shares in the tenant",
     method: 'DELETE',
   }),
-  listOwnTenants: endpoint({
-    ...plain,
+  listOwnTenants: route('GET', '/me/tenants', {
     summary: 'The active tenants in which the caller has a role, and which their token lets them enter',
-    method: 'GET',
-    path: '/me/tenants',
     access: 'authenticated',
     query: t.partial(page),
     response: pageOf(OwnTenant),

@@ -1,8 +1,7 @@
 import * as t from 'io-ts'
 import { Integer } from '../../contracts/codecs.js'
-import { endpoint } from '../../contracts/endpoint.js'
 import { annotate } from '../../core/schemas/annotations.js'
-import { plain, TargetQuery, texts } from './common.js'
+import { routesWith, texts } from './common.js'
 import { toRead } from './directories.js'
 
 const Percent = annotate(Integer, { minimum: 0, maximum: 100 })
@@ -12,34 +11,21 @@ export const RollOut = t.type({ ...texts, percent: Percent, by: RollOutUnit }, '
 /** `features` holds what one unit adds to each number, or `true` for a toggle. */
 const AddOn = t.type({ ...texts, features: t.record(t.string, t.unknown) }, 'AddOn')
 
-const features = { access: { permission: 'tenantry:features' }, query: TargetQuery } as const
+const route = routesWith({ permission: 'tenantry:features' })
 
 export const planEndpoints = {
-  listRollOuts: endpoint({
-    ...plain,
-    ...features,
+  listRollOuts: route('GET', '/features/roll-outs', {
     summary: 'Each toggle that can be rolled out, with the share that it is on for',
-    method: 'GET',
-    path: '/features/roll-outs',
     response: t.type({ rollOuts: t.array(RollOut) }),
   }),
-  setRollOut: endpoint({
-    ...plain,
-    ...features,
+  setRollOut: route('PUT', '/features/roll-outs/:name', {
     summary: 'Turn a toggle on for a share of tenants or users. 0 ends the roll-out',
-    method: 'PUT',
-    path: '/features/roll-outs/:name',
-    params: t.type({ name: t.string }),
     body: t.intersection([t.type({ percent: Percent }), t.partial({ by: RollOutUnit })]),
     response: RollOut,
   }),
-  listAddOns: endpoint({
-    ...plain,
+  listAddOns: route('GET', '/add-ons', {
     summary: 'The add-ons that are defined',
-    method: 'GET',
-    path: '/add-ons',
     access: toRead,
-    query: TargetQuery,
     response: t.type({ addOns: t.array(AddOn) }),
   }),
 }

@@ -1,8 +1,7 @@
 import * as t from 'io-ts'
 import { DateTime, Integer } from '../../contracts/codecs.js'
-import { endpoint } from '../../contracts/endpoint.js'
 import { annotate } from '../../core/schemas/annotations.js'
-import { Limit, nullable, PageSize, plain, target, TargetQuery, texts } from './common.js'
+import { Limit, nullable, PageSize, routesWith, target, texts } from './common.js'
 
 export const QuotaUse = t.type(
   {
@@ -18,38 +17,22 @@ export const QuotaUse = t.type(
   'QuotaUse',
 )
 
-const toRead = { permission: { anyOf: ['tenantry:features', 'tenantry:settings'] } } as const
-const params = t.type({ id: t.string })
+const route = routesWith({ permission: { anyOf: ['tenantry:features', 'tenantry:settings'] } })
 
 export const quotaEndpoints = {
-  listQuotas: endpoint({
-    ...plain,
+  listQuotas: route('GET', '/quotas', {
     summary: "The tenant's use of each quota in the current period",
-    method: 'GET',
-    path: '/quotas',
-    access: toRead,
-    query: TargetQuery,
     response: t.type({ quotas: t.array(QuotaUse) }),
   }),
-  getQuotaHistory: endpoint({
-    ...plain,
+  getQuotaHistory: route('GET', '/quotas/:id/history', {
     summary: "The tenant's use of a quota in each period, newest first",
-    method: 'GET',
-    path: '/quotas/:id/history',
-    access: toRead,
-    params,
     query: t.partial({ ...target, limit: PageSize }),
     response: t.type({ periods: t.readonlyArray(t.type({ startsAt: nullable(DateTime), used: Integer })) }),
   }),
-  setQuotaUse: endpoint({
-    ...plain,
+  setQuotaUse: route('PUT', '/quotas/:id', {
     summary: "Replace the tenant's count for the current period",
-    method: 'PUT',
-    path: '/quotas/:id',
     // A tenant's own administrator may see a count, but must not reset it.
     access: { permission: 'tenantry:features' },
-    params,
-    query: TargetQuery,
     body: t.type({ used: annotate(Integer, { minimum: 0 }) }),
     response: QuotaUse,
   }),

@@ -1,11 +1,8 @@
 import * as t from 'io-ts'
 import { DateTime } from '../../contracts/codecs.js'
-import { endpoint } from '../../contracts/endpoint.js'
-import { nullable, page, pageOf, plain, SearchQuery, target, TargetQuery } from './common.js'
+import { nullable, page, pageOf, routesWith, SearchQuery, target } from './common.js'
 
-const access = { permission: 'tenantry:permissions' } as const
-
-const RecordParams = t.type({ type: t.string, id: t.string })
+const route = routesWith({ permission: 'tenantry:permissions' })
 
 /** A `group` is those who have a relation to a record, and a `record` is a link. */
 const Subject = t.type(
@@ -64,90 +61,53 @@ const RecordType = t.type(
 
 const RecordSummary = t.type({ id: t.string, label: nullable(t.string) }, 'RecordSummary')
 
-/** Who is asked about. */
-const Caller = t.partial({ ...target, userId: t.string, clientId: t.string, roles: t.array(t.string) })
-
-const ofRecord = { ...plain, access, params: RecordParams }
+const AskedAbout = t.partial({ ...target, userId: t.string, clientId: t.string, roles: t.array(t.string) })
 
 export const recordEndpoints = {
-  listRecordTypes: endpoint({
-    ...plain,
+  listRecordTypes: route('GET', '/records', {
     summary: 'The record types and their relations',
-    method: 'GET',
-    path: '/records',
-    access,
-    query: TargetQuery,
     response: t.type({ types: t.array(RecordType) }),
   }),
-  listRecords: endpoint({
-    ...plain,
+  listRecords: route('GET', '/records/:type', {
     summary: 'The records of a type that has a table, in the order of their ids, searched by label or by whole id',
-    method: 'GET',
-    path: '/records/:type',
-    access,
-    params: t.type({ type: t.string }),
     query: SearchQuery,
     response: pageOf(RecordSummary),
   }),
-  getRecord: endpoint({
-    ...ofRecord,
+  getRecord: route('GET', '/records/:type/:id', {
     summary: "A record's id and label. A type with no table has every id",
-    method: 'GET',
-    path: '/records/:type/:id',
-    query: TargetQuery,
     response: RecordSummary,
   }),
-  recordAccess: endpoint({
-    ...ofRecord,
+  recordAccess: route('GET', '/records/:type/:id/access', {
     summary:
       'Every relation of a record, and whether a caller has it. Without roles, those of the role directory count',
-    method: 'GET',
-    path: '/records/:type/:id/access',
-    query: Caller,
+    query: AskedAbout,
     response: t.type(
       { roles: t.readonlyArray(t.string), relations: t.array(t.type({ relation: t.string, granted: t.boolean })) },
       'RecordAccess',
     ),
   }),
-  whoCan: endpoint({
-    ...ofRecord,
+  whoCan: route('GET', '/records/:type/:id/who', {
     summary: 'The ids of the members who have a relation to a record, by their stored roles',
-    method: 'GET',
-    path: '/records/:type/:id/who',
     query: t.intersection([t.type({ relation: t.string }), t.partial(page)]),
     response: pageOf(t.string),
   }),
-  shareRecord: endpoint({
-    ...ofRecord,
+  shareRecord: route('PUT', '/records/:type/:id/shares', {
     summary:
       "Share a record, or change when a share ends. The caller also needs the relation that the type's sharedBy names",
-    method: 'PUT',
-    path: '/records/:type/:id/shares',
-    query: TargetQuery,
     body: t.intersection([t.type({ relation: t.string, subject: Subject }), t.partial({ until: nullable(DateTime) })]),
   }),
-  unshareRecord: endpoint({
-    ...ofRecord,
+  unshareRecord: route('POST', '/records/:type/:id/unshare', {
     summary: "Delete a share. The caller also needs the relation that the type's sharedBy names",
-    method: 'POST',
-    path: '/records/:type/:id/unshare',
-    query: TargetQuery,
     body: t.type({ relation: t.string, subject: Subject }),
   }),
-  listShares: endpoint({
-    ...ofRecord,
+  listShares: route('GET', '/records/:type/:id/shares', {
     summary: 'What is shared of a record, by relation, with the shares that have ended',
-    method: 'GET',
-    path: '/records/:type/:id/shares',
     query: t.partial(page),
     response: pageOf(Share),
   }),
-  whyRecord: endpoint({
-    ...ofRecord,
+  whyRecord: route('GET', '/records/:type/:id/why', {
     summary: 'How a relation of a record is decided for a caller. Without roles, those of the role directory count',
-    method: 'GET',
-    path: '/records/:type/:id/why',
-    query: t.intersection([t.type({ relation: t.string }), Caller]),
+    query: t.intersection([t.type({ relation: t.string }), AskedAbout]),
     response: t.type(
       {
         granted: t.boolean,

@@ -1,7 +1,8 @@
 import * as t from 'io-ts'
 import { DateTime, Integer } from '../../contracts/codecs.js'
-import { endpoint } from '../../contracts/endpoint.js'
-import { nullable, page, pageOf, plain, TargetQuery } from './common.js'
+import { nullable, page, pageOf, routesWith } from './common.js'
+
+const route = routesWith({ permission: 'tenantry:audit' })
 
 /** Who really acts in a user's name. */
 const RealActor = t.partial({ userId: t.string, clientId: t.string })
@@ -87,46 +88,29 @@ const logQuery = {
 }
 
 export const overviewEndpoints = {
-  getOverview: endpoint({
-    ...plain,
+  getOverview: route('GET', '/me', {
     summary: 'Who the caller is, and which parts they may use',
-    method: 'GET',
-    path: '/me',
     access: 'authenticated',
-    query: TargetQuery,
     response: Overview,
   }),
 }
 
 export const auditEndpoints = {
-  listAudit: endpoint({
-    ...plain,
+  listAudit: route('GET', '/audit', {
     summary: "The audit log, newest first. With allTenants, the host's and every tenant's together",
-    method: 'GET',
-    path: '/audit',
-    access: { permission: 'tenantry:audit' },
     query: t.partial({ ...logQuery, name: t.string }),
     response: pageOf(AuditEntry),
   }),
 }
 
 export const eventEndpoints = {
-  listEvents: endpoint({
-    ...plain,
+  listEvents: route('GET', '/events', {
     summary: "The events, newest first. With allTenants, the host's and every tenant's together",
-    method: 'GET',
-    path: '/events',
-    access: { permission: 'tenantry:audit' },
     query: t.partial({ ...logQuery, type: t.string }),
     response: pageOf(RecordedEvent),
   }),
-  listEventTypes: endpoint({
-    ...plain,
+  listEventTypes: route('GET', '/events/types', {
     summary: "The types of events, the application's and Tenantry's own",
-    method: 'GET',
-    path: '/events/types',
-    access: { permission: 'tenantry:audit' },
-    query: TargetQuery,
     response: t.array(t.string),
   }),
 }
