@@ -9,6 +9,7 @@ export const slices = {
       'permissions/authority',
       'core/pipeline',
       'scopes/checks',
+      'setup/strict',
       'mutation/features/answers',
       'features/checker',
     ],
@@ -36,6 +37,9 @@ export const slices = {
       'management/escalation',
       'management/members',
       'scopes/writes',
+      'setup/strict',
+      'setup/roles',
+      'setup/transactions',
       'callers/keys',
       'callers/support',
       'callers/invitations',
@@ -55,7 +59,7 @@ export const slices = {
   },
   admission: {
     mutate: ['lib/express/context/admission.ts'],
-    specs: ['express/request-context'],
+    specs: ['express/request-context', 'setup/strict'],
   },
   tokens: {
     mutate: ['lib/express/jwt/*.ts'],

@@ -22,6 +22,8 @@ const id = longId('id')
 const page = `limit=${limits.pageSize}`
 const noMatch = `${page}&search=${'y'.repeat(8000)}`
 const manyRoles = repeated('roles', 'r', 990)
+const manyScopes = permissionNames.slice(-limits.scopesPerCaller)
+const share = (subject) => ({ relation: 'member', subject: { type: null, relation: null, ...subject } })
 const largeValues = json({ values: each(notes.slice(0, 4), `${megabyte}!`) })
 
 const readsOf = (caller, path) => [
@@ -81,6 +83,11 @@ export const requests = {
     [400, 'boss', 'PUT /api/roles/one-too-many/members/member2'],
   ],
   unassignRole: [[204, 'deputy', `DELETE /veto/roles/${id}/members/member2`]],
+  createRole: [[204, 'deputy', `PUT /api/roles/${longId('new')}`]],
+  renameRole: [
+    [204, 'boss', `POST /api/roles/${roles[99]}/rename`, padded({ name: 'renamed' })],
+    [204, 'boss', 'POST /api/roles/renamed/rename', json({ name: roles[99] })],
+  ],
   removeRole: [[204, 'boss', 'DELETE /api/roles/wide']],
 
   listTenantMembers: readsOf('ann', '/api/members'),
@@ -89,6 +96,10 @@ export const requests = {
     [400, 'deputy', `PUT /api/members/${id}`, () => `{"roles":${listOf('"r"')}}`],
     [200, 'deputy', `PUT /veto/members/${id}`, json({ roles: roles.slice(25, 50) })],
   ],
+  setMemberRoles: [
+    [400, 'deputy', 'PUT /api/members/member5/roles', () => `{"roles":${listOf('"r"')}}`],
+    [200, 'deputy', 'PUT /api/members/member5/roles', json({ roles: ['deputy'] })],
+  ],
   removeMember: [
     [204, 'boss', 'DELETE /api/members/member3'],
     [204, 'deputy', 'DELETE /veto/members/member4'],
@@ -96,6 +107,44 @@ export const requests = {
   listOwnTenants: [[200, 'ann', `GET /api/me/tenants?${page}`]],
   ownTenantsRouter: [[200, 'tenantless', `GET /api/me/tenants?${page}`]],
 
+  listInvitations: readsOf('ann', '/api/invitations'),
+  createInvitation: [
+    [400, 'deputy', 'POST /api/invitations', json({ email: megabyte.repeat(4), roles: ['deputy'] })],
+    [200, 'deputy', 'POST /veto/invitations', json({ email: 'new@example.com', roles: roles.slice(0, 25) })],
+  ],
+  // `{invitation}` and `{key}` stand for the ids of stored ones.
+  revokeInvitation: [[204, 'deputy', 'DELETE /api/invitations/{invitation}']],
+  listApiKeyScopes: [[200, 'member0', 'GET /api/api-keys/scopes']],
+  createOwnApiKey: [
+    [400, 'member0', 'POST /api/me/api-keys', () => `{"name":"a","scopes":${listOf('"p1"')}}`],
+    [400, 'member0', 'POST /api/me/api-keys', json({ name: id, scopes: times(limits.scopesPerCaller, longId) })],
+    [200, 'member0', 'POST /api/me/api-keys', json({ name: id, scopes: manyScopes })],
+  ],
+  listOwnApiKeys: readsOf('member0', '/api/me/api-keys'),
+  createServiceKey: [
+    [200, 'deputy', 'POST /veto/api-keys', json({ name: id, roles: roles.slice(0, 25), scopes: manyScopes })],
+  ],
+  listApiKeys: readsOf('ann', '/api/api-keys'),
+  rotateApiKey: [[200, 'deputy', 'POST /api/api-keys/{key}/rotate', padded({ graceMs: 1 })]],
+  revokeApiKey: [[204, 'deputy', 'DELETE /api/api-keys/{key}']],
+  impersonate: [
+    [400, 'ops', 'POST /api/tenants/acme/impersonate', json({ userId: 'ann', reason: megabyte.repeat(4) })],
+    [200, 'ops', 'POST /api/tenants/acme/impersonate', json({ userId: 'ann', reason: id, scopes: manyScopes })],
+  ],
+
+  listRecords: ['', 'x', 'y'.repeat(256)].map((search) => [
+    200,
+    'ann',
+    `GET /api/records/note?${page}${search && `&search=${search}`}`,
+  ]),
+  getRecord: [[200, 'ann', 'GET /api/records/note/n0']],
+  recordAccess: [[200, 'ann', 'GET /api/records/team/inner99/access?userId=deputy']],
+  whoCan: [[200, 'ann', `GET /api/records/team/inner99/who?relation=member&${page}`]],
+  shareRecord: [
+    [204, 'deputy', 'PUT /api/records/team/inner99/shares', padded(share({ kind: 'user', id }))],
+    [400, 'ops', 'PUT /api/records/team/outer/shares?tenantId=acme', json(share({ kind: 'user', id: megabyte }))],
+  ],
+  unshareRecord: [[204, 'deputy', 'POST /api/records/team/inner99/unshare', padded(share({ kind: 'user', id }))]],
   listRecordTypes: [[200, 'ann', 'GET /api/records']],
   listShares: [
     [200, 'ann', `GET /api/records/team/inner0/shares?${page}`],
@@ -165,8 +214,9 @@ export const requests = {
     [200, 'ops', `PUT /api/tenants/${id}`, padded({ name: id })],
   ],
   getTenant: [[200, 'ops', `GET /api/tenants/${id}`]],
-  // It comes last, since it takes most of what is stored.
+  // These come last, since they take most of what is stored.
   removeTenant: [[204, 'ops', 'DELETE /api/tenants/acme']],
+  eraseTenant: [[204, 'ops', 'DELETE /api/tenants/acme/everything']],
 }
 
 const tree = (json) => [`PUT /io-ts/${id}`, () => `{"tree":${json()}}`]

@@ -68,7 +68,18 @@ export const tenantryOn = (store, folder, more = {}) =>
     addOns: { extra: { features: { seats: 5 } } },
     quotas: { api: { limit: 'calls', period: 'day' } },
     members: { seats: 'seats', ownerRole: 'admin' },
-    records: [recordType('team', { relations: { member: { shared: ['user', 'role', 'team#member'] } } })],
+    records: [
+      recordType('team', {
+        relations: { member: { shared: ['user', 'role', 'team#member'] } },
+        sharedBy: { member: 'member' },
+      }),
+      recordType('note', {
+        table: { name: 'notes', id: 'id', tenant: 'tenant_id', label: 'title' },
+        relations: { reader: { shared: ['team#member'] } },
+      }),
+    ],
+    apiKeys: { prefix: 'app' },
+    impersonation: { permission: 'tenantry:tenants' },
     blobs: {
       default: { provider: fileSystemBlobs({ root: join(folder, 'blobs') }) },
       links: { url: '/files', keys: [{ id: 'one', secret }] },
@@ -111,6 +122,25 @@ const seedShares = async ({ recordManager }, last) => {
   }
 }
 
+/** The application's own labels have no limit. */
+const seedNotes = async (_, { transaction }) => {
+  await transaction.query('create table notes (id text primary key, tenant_id text, title text)')
+  for (let at = 0; at < 100; at++)
+    await transaction.query(`insert into notes values (?, 'acme', ?)`, [`n${at}`, megabyte])
+}
+
+/** More bytes of each than a page holds. It resolves to the last key and invitation. */
+const seedWaysIn = ({ transaction }) =>
+  transaction(async (tx) => {
+    const wide = { ...acme, roles: roles.slice(0, limits.rolesPerSecret) }
+    let made
+    for (let at = 0; at < 200; at++) {
+      const key = await tx.apiKeys.create({ ...wide, name: longId('name') })
+      made = { key, invitation: await tx.invitations.create({ ...wide, email: `u${at}@example.com` }) }
+    }
+    return made
+  })
+
 const seedTenants = async ({ tenants, editions }, last) => {
   for (let at = 0; at < 100; at++) await tenants.save({ id: `tenant${at * 20}`, name: longId('name') }, last)
   for (let at = 0; at < 6; at++) await editions.save({ id: `large${at}`, displayName: megabyte }, last)
@@ -144,9 +174,11 @@ const seedEvents = async ({ store }) => {
 
 export const seed = async (tenantry) => {
   await tenantry.tenants.save({ id: 'acme', edition: 'free' })
-  for (const step of [seedAccess, seedShares, seedTenants, seedValues]) {
+  for (const step of [seedAccess, seedNotes, seedShares, seedTenants, seedValues]) {
     await tenantry.transaction((transaction) => step(tenantry, { transaction }))
   }
+  const waysIn = await seedWaysIn(tenantry)
   await seedAudit(tenantry)
   await seedEvents(tenantry)
+  return waysIn
 }

@@ -33,7 +33,7 @@ describe('The worst requests inside the limits, to a server with a heap of 256 M
 
   const send = async (token, line, body?) => {
     const [method, path] = line.split(' ')
-    const response = await fetch(`http://127.0.0.1:${port}${links[path] ?? path}`, {
+    const response = await fetch(`http://127.0.0.1:${port}${path.replace(/{\w+}/, (name) => links[name])}`, {
       method,
       body,
       headers: {
@@ -47,12 +47,13 @@ describe('The worst requests inside the limits, to a server with a heap of 256 M
   before(async () => {
     folder = await mkdtemp(join(tmpdir(), 'tenantry-limits-'))
     const tenantry = tenantryOn(await openStore(folder), folder)
-    await seed(tenantry)
+    const waysIn = await seed(tenantry)
     const files = tenantry.blobs.container({ tenantId: 'acme' })
     const name = `${'a'.repeat(232)}/`.repeat(3) + 'b'
     await files.save(name, 'first')
     const upload = await files.uploadLink(name, { overwrite: true })
     links = { '{upload}': upload.url, '{download}': (await files.downloadLink(name)).url }
+    for (const [name, { id }] of Object.entries(waysIn)) links[`{${name}}`] = id
     await tenantry.close()
 
     const execArgv = ['--import=tsx', '--max-old-space-size=256', '--expose-gc']
