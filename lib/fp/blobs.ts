@@ -1,8 +1,7 @@
 import type { BlobContainer } from '../blobs/containers.js'
 import type { BlobHandle, BlobStore } from '../blobs/store.js'
 import type { Context } from '../core/context.js'
-import { show } from '../core/errors.js'
-import { checkDefinition } from '../core/options.js'
+import { checkPart } from '../core/options.js'
 import { type Contextual, lift } from './tasks.js'
 
 /** `list` is left out: its failures come while it is iterated, where no `Either` could hold them. */
@@ -21,10 +20,7 @@ export type LiftedBlobs = {
  * const result = await liftBlobs(blobs, 'invoices').getBytes('1.pdf')(context)()
  */
 export const liftBlobs = (blobs: BlobStore, container?: BlobContainer | string): LiftedBlobs => {
-  checkDefinition(
-    typeof blobs?.container === 'function',
-    `liftBlobs needs the result of createBlobStore, but got ${show(blobs)}.`,
-  )
+  checkPart(blobs, ['container'], 'liftBlobs needs the result of createBlobStore')
   const lifted = <Name extends Method>(name: Name): LiftedBlobs[Name] =>
     lift((context: Context, ...args: unknown[]) => {
       const handle = blobs.container(context, container)

@@ -1,7 +1,7 @@
 import type { TaskEither } from 'fp-ts/lib/TaskEither.js'
 import type { Context } from '../core/context.js'
 import { show, type TenantryError } from '../core/errors.js'
-import { checkDefinition } from '../core/options.js'
+import { checkDefinition, checkPart } from '../core/options.js'
 import type { Invitations } from '../members/invitations/index.js'
 import type { ApiKeys, Impersonate, Visit } from '../members/keys/index.js'
 import type { WriteOptions } from '../store/write-options.js'
@@ -43,10 +43,7 @@ const asCaller = <Subject, A>(
  * const result = await liftApiKeys(tenantry.apiKeys).revoke({ tenantId, id })(context)()
  */
 export const liftApiKeys = (apiKeys: ApiKeys): LiftedApiKeys => {
-  checkDefinition(
-    typeof apiKeys?.verify === 'function',
-    `liftApiKeys needs tenantry.apiKeys, but got ${show(apiKeys)}.`,
-  )
+  checkPart(apiKeys, ['verify'], 'liftApiKeys needs tenantry.apiKeys')
   return Object.freeze<LiftedApiKeys>({
     create: asCaller(apiKeys.create.bind(apiKeys)),
     rotate: asCaller(apiKeys.rotate.bind(apiKeys)),
@@ -58,10 +55,7 @@ export const liftApiKeys = (apiKeys: ApiKeys): LiftedApiKeys => {
 
 /** `create` and `revoke` are made `as` the context. The others need none, and are a `TaskEither`. */
 export const liftInvitations = (invitations: Invitations): LiftedInvitations => {
-  checkDefinition(
-    typeof invitations?.accept === 'function',
-    `liftInvitations needs tenantry.invitations, but got ${show(invitations)}.`,
-  )
+  checkPart(invitations, ['accept'], 'liftInvitations needs tenantry.invitations')
   return Object.freeze<LiftedInvitations>({
     create: asCaller(invitations.create.bind(invitations)),
     revoke: asCaller(invitations.revoke.bind(invitations)),

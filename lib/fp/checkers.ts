@@ -15,7 +15,7 @@ import {
 import type { PermissionDefinition } from '../permissions/definitions.js'
 import type { SettingDefinition } from '../settings/definitions.js'
 import { checkSettingResolver, type SettingExplanation, type SettingResolver } from '../settings/reader.js'
-import { type Contextual, lift } from './tasks.js'
+import { type Contextual, liftMethods } from './tasks.js'
 
 export interface LiftedPermissions<Name extends string = string> {
   isGranted(requirement: PermissionRequirement<Name>, resource?: unknown): Contextual<boolean>
@@ -52,12 +52,7 @@ export interface LiftedFeatures<Toggle extends string = string> {
  */
 export const liftPermissions = <Name extends string>(permissions: PermissionChecker<Name>): LiftedPermissions<Name> => {
   checkPermissionChecker(permissions, 'liftPermissions')
-  return Object.freeze({
-    isGranted: lift(permissions.isGranted.bind(permissions)),
-    ensure: lift(permissions.ensure.bind(permissions)),
-    granted: lift(permissions.granted.bind(permissions)),
-    explain: lift(permissions.explain.bind(permissions)),
-  })
+  return liftMethods(permissions, ['isGranted', 'ensure', 'granted', 'explain'])
 }
 
 /**
@@ -68,12 +63,7 @@ export const liftPermissions = <Name extends string>(permissions: PermissionChec
  */
 export const liftSettings = (settings: SettingResolver): LiftedSettings => {
   checkSettingResolver(settings, 'liftSettings')
-  return Object.freeze({
-    get: lift(settings.get.bind(settings)),
-    find: lift(settings.find.bind(settings)),
-    explain: lift(settings.explain.bind(settings)),
-    all: lift(settings.all.bind(settings)),
-  }) as LiftedSettings
+  return liftMethods(settings, ['get', 'find', 'explain', 'all']) as LiftedSettings
 }
 
 /**
@@ -84,11 +74,5 @@ export const liftSettings = (settings: SettingResolver): LiftedSettings => {
  */
 export const liftFeatures = <Toggle extends string>(features: FeatureChecker<Toggle>): LiftedFeatures<Toggle> => {
   checkFeatureChecker(features, 'liftFeatures')
-  return Object.freeze({
-    isEnabled: lift(features.isEnabled.bind(features)),
-    ensure: lift(features.ensure.bind(features)),
-    get: lift(features.get.bind(features)),
-    explain: lift(features.explain.bind(features)),
-    all: lift(features.all.bind(features)),
-  }) as LiftedFeatures<Toggle>
+  return liftMethods(features, ['isEnabled', 'ensure', 'get', 'explain', 'all']) as LiftedFeatures<Toggle>
 }

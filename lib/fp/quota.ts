@@ -1,5 +1,4 @@
-import { show } from '../core/errors.js'
-import { checkDefinition } from '../core/options.js'
+import { checkPart } from '../core/options.js'
 import type {
   ConsumeOptions,
   FullQuota,
@@ -9,7 +8,7 @@ import type {
   QuotaUsage,
 } from '../features/quota/index.js'
 import type { WriteOptions } from '../store/write-options.js'
-import { type Contextual, lift } from './tasks.js'
+import { type Contextual, liftMethods } from './tasks.js'
 
 export interface LiftedQuota {
   consume(amount?: number, options?: ConsumeOptions): Contextual<QuotaCharge>
@@ -32,18 +31,7 @@ export interface LiftedFullQuota extends LiftedQuota {
 export function liftQuota(quota: FullQuota): LiftedFullQuota
 export function liftQuota(quota: Quota): LiftedQuota
 export function liftQuota(quota: Quota | FullQuota): LiftedQuota {
-  checkDefinition(
-    typeof quota?.consume === 'function',
-    `liftQuota needs the result of createQuota, but got ${show(quota)}.`,
-  )
-  return Object.freeze({
-    consume: lift(quota.consume.bind(quota)),
-    release: lift(quota.release.bind(quota)),
-    usage: lift(quota.usage.bind(quota)),
-    ...('history' in quota && {
-      set: lift(quota.set.bind(quota)),
-      history: lift(quota.history.bind(quota)),
-      resetsAt: lift(quota.resetsAt.bind(quota)),
-    }),
-  })
+  checkPart(quota, ['consume'], 'liftQuota needs the result of createQuota')
+  const basic = ['consume', 'release', 'usage'] as const
+  return 'history' in quota ? liftMethods(quota, [...basic, 'set', 'history', 'resetsAt']) : liftMethods(quota, basic)
 }

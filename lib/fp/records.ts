@@ -1,10 +1,8 @@
-import type { TaskEither } from 'fp-ts/lib/TaskEither.js'
-import { show, type TenantryError } from '../core/errors.js'
-import { checkDefinition } from '../core/options.js'
+import { checkPart } from '../core/options.js'
 import type { RecordChecker, RecordFilterOptions, RecordReadOptions, RelationOf } from '../records/checker.js'
 import type { RecordExplanation } from '../records/explanation.js'
 import type { RecordFilter } from '../records/filter.js'
-import { type Contextual, lift } from './tasks.js'
+import { type Contextual, liftMethods } from './tasks.js'
 
 export interface LiftedRecords<Action extends string = string, Type extends string = string> {
   isGranted(action: Action, id: string, options?: RecordReadOptions): Contextual<boolean>
@@ -27,15 +25,6 @@ export interface LiftedRecords<Action extends string = string, Type extends stri
 export const liftRecords = <Action extends string, Type extends string>(
   records: RecordChecker<Action, Type>,
 ): LiftedRecords<Action, Type> => {
-  checkDefinition(
-    typeof records?.filter === 'function' && typeof records.isGranted === 'function',
-    `liftRecords needs the result of createRecordChecker, but got ${show(records)}.`,
-  )
-  return Object.freeze({
-    isGranted: lift(records.isGranted.bind(records)),
-    ensure: lift(records.ensure.bind(records)),
-    granted: lift(records.granted.bind(records)),
-    explain: lift(records.explain.bind(records)),
-    filter: lift(records.filter.bind(records)),
-  })
+  checkPart(records, ['filter', 'isGranted'], 'liftRecords needs the result of createRecordChecker')
+  return liftMethods(records, ['isGranted', 'ensure', 'granted', 'explain', 'filter']) as LiftedRecords<Action, Type>
 }

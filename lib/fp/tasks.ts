@@ -35,6 +35,16 @@ export const lift =
   (context) =>
     liftTask(method)(context, ...args)
 
+type Lifted<Method> = Method extends (context: Context, ...args: infer Args) => Promise<infer A>
+  ? (...args: Args) => Contextual<A>
+  : never
+
+/** Lifts the named methods of a part. */
+export const liftMethods = <Part, Name extends keyof Part>(part: Part, names: readonly Name[]) => {
+  const lifted = names.map((name) => [name, lift((part[name] as () => Promise<unknown>).bind(part))])
+  return Object.freeze(Object.fromEntries(lifted)) as { readonly [One in Name]: Lifted<Part[One]> }
+}
+
 /**
  * Makes a resolver of a function that returns a `TaskEither`. A `Left` makes the call fail, and is never a pass.
  *
