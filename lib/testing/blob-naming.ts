@@ -66,22 +66,16 @@ export const namingCases: BlobCases = {
     )
     await forEach(odd, (name) => files.save(name, ''))
     const all = [...names, ...odd]
-    await forEach(
-      [...all, '', 'a', 'a/', 'a/c', 'a/c/', 'a/b/', 'A', 'p.', 'p./', 'p ', 'p+', 'p/.', 'none/'],
-      (prefix) =>
-        expectNames(
-          files,
-          all.filter((name) => name.startsWith(prefix)),
-          prefix,
-        ),
-    )
+    const prefixes = [...all, '', 'a', 'a/', 'a/c', 'a/c/', 'a/b/', 'A', 'p.', 'p./', 'p ', 'p+', 'p/.', 'none/']
+    const startingWith = (prefix: string): string[] => all.filter((name) => name.startsWith(prefix))
+    await forEach(prefixes, (prefix) => expectNames(files, startingWith(prefix), prefix))
   },
 
-  'lists and purges past one page': async ({ files, pageSize, storeWith, container }) => {
+  'lists and purges past one page': async ({ files, pageSize, purge }) => {
     const names = Array.from({ length: pageSize + Math.min(pageSize, 50) + 1 }, (_, at) => `${at % 3}/${at}`)
     await forEach(names, (name) => files.save(name, ''))
     await expectNames(files, names)
-    strictEqual(await storeWith().purge({ tenantId: 'acme' }, container), names.length)
+    strictEqual(await purge('acme'), names.length)
     await expectNames(files, [])
   },
 
@@ -103,35 +97,30 @@ export const namingCases: BlobCases = {
     for (const id of held) strictEqual(await textOf(filesOf(id), 'same'), id)
   },
 
-  'purges a blob together with those below its name': async ({ files, storeWith, container }) => {
+  'purges a blob together with those below its name': async ({ files, purge }) => {
     const held = []
     for (const name of ['a', 'a/b', 'a/b/c']) {
       if (await succeeds(files.save(name, name), 'invalid-blob-name')) held.push(name)
     }
-    strictEqual(await storeWith().purge({ tenantId: 'acme' }, container), held.length)
+    strictEqual(await purge('acme'), held.length)
     for (const name of held) strictEqual(await files.exists(name), false, name)
   },
 
-  'purges one tenant in one container, and spares all that looks like it': async ({
-    filesOf,
-    storeWith,
-    container,
-  }) => {
-    const store = storeWith()
+  'purges one tenant in one container, and spares all that looks like it': async ({ filesOf, purge, container }) => {
     const spared = [
       ...[null, '10', '1/x', `1/${container}`, '%', '_'].map((owner) => filesOf(owner)),
-      store.container({ tenantId: '1' }, `${container}0`),
+      filesOf('1', {}, `${container}0`),
     ]
     for (const files of [filesOf('1'), ...spared]) await files.save('a/b', 'x')
-    strictEqual(await store.purge({ tenantId: '1' }, container), 1)
+    strictEqual(await purge('1'), 1)
     await expectNames(filesOf('1'), [])
     for (const files of spared) await expectNames(files, ['a/b'])
   },
 
-  'shares a shared container, and never purges it': async ({ filesOf, storeWith, container }) => {
+  'shares a shared container, and never purges it': async ({ filesOf, purge }) => {
     const shared = { multiTenant: false }
     await filesOf('acme', shared).save('logo', 'ours')
-    for (const tenantId of ['acme', null]) strictEqual(await storeWith(shared).purge({ tenantId }, container), 0)
+    for (const tenantId of ['acme', null]) strictEqual(await purge(tenantId, shared), 0)
     for (const tenantId of ['globex', null]) strictEqual(await textOf(filesOf(tenantId, shared), 'logo'), 'ours')
   },
 }

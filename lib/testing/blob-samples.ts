@@ -2,7 +2,7 @@ import { deepStrictEqual, fail, ok, strictEqual } from 'node:assert'
 import { createCipheriv } from 'node:crypto'
 import { Readable } from 'node:stream'
 import type { ContainerOptions } from '../blobs/containers.js'
-import type { BlobHandle, BlobStore } from '../blobs/store.js'
+import type { BlobHandle } from '../blobs/store.js'
 import { type ErrorCode, isTenantryError } from '../core/errors.js'
 
 /** What a case works with. Its container is new and empty. */
@@ -12,8 +12,8 @@ export interface Fixture {
   readonly pageSize: number
   /** The container, as the tenant `acme` sees it. */
   readonly files: BlobHandle
-  storeWith(options?: Partial<ContainerOptions>): BlobStore
-  filesOf(tenantId: string | null, options?: Partial<ContainerOptions>): BlobHandle
+  filesOf(tenantId: string | null, options?: Partial<ContainerOptions>, container?: string): BlobHandle
+  purge(tenantId: string | null, options?: Partial<ContainerOptions>): Promise<number>
 }
 
 export type BlobCases = Readonly<Record<string, (fixture: Fixture) => Promise<void>>>

@@ -7,7 +7,7 @@ import type { Awaitable } from '../core/awaitable.js'
 import { checkDefinition, checkKeys, isRecord } from '../core/options.js'
 import { namingCases } from './blob-naming.js'
 import { readingCases } from './blob-reading.js'
-import { type Fixture, type BlobCases, listed, refused } from './blob-samples.js'
+import { type BlobCases, type Fixture, listed, refused } from './blob-samples.js'
 import { savingCases } from './blob-saving.js'
 
 type Create = () => Awaitable<BlobProvider>
@@ -23,7 +23,7 @@ export interface BlobConformanceOptions {
   readonly broken?: Readonly<Record<string, Create>>
 }
 
-const failsEveryCall: BlobCases[string] = async ({ files, storeWith, container }) => {
+const failsEveryCall: BlobCases[string] = async ({ files, purge }) => {
   const calls = [
     () => files.save('a', 'x'),
     () => files.save('a', 'x', { overwrite: true }),
@@ -33,7 +33,7 @@ const failsEveryCall: BlobCases[string] = async ({ files, storeWith, container }
     () => files.exists('a'),
     () => files.delete('a'),
     () => listed(files),
-    () => storeWith().purge({ tenantId: 'acme' }, container),
+    () => purge('acme'),
   ]
   await Promise.all(calls.map((call) => refused(call(), 'store-unavailable')))
 }
@@ -42,8 +42,10 @@ const fixtureOf = (provider: BlobProvider, sizes: Pick<Fixture, 'partBytes' | 'p
   const container = `test-${randomBytes(6).toString('hex')}`
   const storeWith = (options: Partial<ContainerOptions> = {}) =>
     createBlobStore({ resolvers: blobResolvers({ all: { provider, maxBytes: Infinity, ...options } }) })
-  const filesOf: Fixture['filesOf'] = (tenantId, options) => storeWith(options).container({ tenantId }, container)
-  return { ...sizes, container, storeWith, filesOf, files: filesOf('acme') }
+  const filesOf: Fixture['filesOf'] = (tenantId, options, name = container) =>
+    storeWith(options).container({ tenantId }, name)
+  const purge: Fixture['purge'] = (tenantId, options) => storeWith(options).purge({ tenantId }, container)
+  return { ...sizes, container, filesOf, purge, files: filesOf('acme') }
 }
 
 /**

@@ -1,13 +1,15 @@
-import { deepStrictEqual } from 'node:assert'
-import type { AuditRecord, Holder, StoreAdapter, StoreChange, StoreOperations } from '../store/adapter.js'
+import type { AuditRecord, Holder, StoreAdapter, StoreChange } from '../store/adapter.js'
 
-/** One check of an adapter over an empty database. `reopen` gives a second adapter over the same one. */
-export interface StoreCase {
-  readonly name: string
-  /** Without these the case is left out. */
-  readonly needs?: readonly ('transaction' | 'counters' | 'audit' | 'changes' | 'reopen')[]
-  run(adapter: Required<StoreAdapter>, reopen: () => Promise<Required<StoreAdapter>>): Promise<void>
+/** What a case works with. Its database is empty. */
+export interface StoreFixture {
+  readonly adapter: Required<StoreAdapter>
+  write(changes: readonly StoreChange[]): Promise<void>
+  expectValues(parts: Partial<Holder>, values: Readonly<Record<string, string>>): Promise<void>
+  /** A second adapter over the same database. */
+  reopen(): Promise<StoreFixture>
 }
+
+export type StoreCases = Readonly<Record<string, (fixture: StoreFixture) => Promise<void>>>
 
 export const holder = (parts: Partial<Holder> = {}): Holder => ({
   area: 'grants',
@@ -34,15 +36,6 @@ export const record = (parts: Partial<AuditRecord> = {}): AuditRecord => ({
   secret: false,
   ...parts,
 })
-
-export const write = async (adapter: StoreOperations, changes: readonly StoreChange[]): Promise<void> =>
-  adapter.write({ changes, audit: [] })
-
-export const expectValues = async (
-  adapter: StoreOperations,
-  parts: Partial<Holder>,
-  values: Readonly<Record<string, string>>,
-): Promise<void> => deepStrictEqual(await adapter.read([holder(parts)]), [new Map(Object.entries(values))])
 
 export const upTo = (count: number): number[] => Array.from({ length: count }, (_, at) => at)
 

@@ -3,7 +3,7 @@ import { compareIds } from '../core/ids.js'
 import { limits } from '../core/limits.js'
 import type { Holder, HolderQuery, StoreOperations } from '../store/adapter.js'
 import { holderKey } from '../store/values.js'
-import { change, expectValues, holder, longId, oddIds, type StoreCase, upTo, write } from './store-samples.js'
+import { change, holder, longId, oddIds, type StoreCases, upTo } from './store-samples.js'
 
 const listInPages = async (adapter: StoreOperations, query: HolderQuery): Promise<Holder[]> => {
   const holders: Holder[] = []
@@ -29,155 +29,114 @@ const neighbours = [
   holder({ key: '' }),
 ]
 
-export const valueCases = Object.freeze<StoreCase[]>([
-  {
-    name: 'sets, replaces and deletes a value, and leaves the others',
-    run: async (adapter) => {
-      await expectValues(adapter, {}, {})
-      await write(adapter, [change({}, 'a', '1'), change({}, 'b', '2'), change({}, 'c', 'null')])
-      await write(adapter, [change({}, 'a', '"new"'), change({}, 'b', null), change({}, 'never-set', null)])
-      await expectValues(adapter, {}, { a: '"new"', c: 'null' })
-    },
+export const valueCases: StoreCases = {
+  'sets, replaces and deletes a value, and leaves the others': async ({ write, expectValues }) => {
+    await expectValues({}, {})
+    await write([change({}, 'a', '1'), change({}, 'b', '2'), change({}, 'c', 'null')])
+    await write([change({}, 'a', '"new"'), change({}, 'b', null), change({}, 'never-set', null)])
+    await expectValues({}, { a: '"new"', c: 'null' })
   },
-  {
-    name: 'reads one map for each holder, in order, with empty and repeated ones',
-    run: async (adapter) => {
-      const keys = upTo(1200).map((at) => `role-${(at * 7) % 1100}`)
-      const held = new Set(keys.filter((_, at) => at % 3 === 0))
-      await write(
-        adapter,
-        [...held].map((key) => change({ key }, key, '1')),
-      )
-      deepStrictEqual(
-        await adapter.read(keys.map((key) => holder({ key }))),
-        keys.map((key) => new Map(held.has(key) ? [[key, '1']] : [])),
-      )
-    },
+
+  'reads one map for each holder, in order, with empty and repeated ones': async ({ adapter, write }) => {
+    const keys = upTo(1200).map((at) => `role-${(at * 7) % 1100}`)
+    const held = new Set(keys.filter((_, at) => at % 3 === 0))
+    await write([...held].map((key) => change({ key }, key, '1')))
+    deepStrictEqual(
+      await adapter.read(keys.map((key) => holder({ key }))),
+      keys.map((key) => new Map(held.has(key) ? [[key, '1']] : [])),
+    )
   },
-  {
-    name: 'keeps holders apart that differ in one part, the host among them',
-    run: async (adapter) => {
-      await write(
-        adapter,
-        neighbours.map((parts, at) => change(parts, 'n', `${at}`)),
-      )
-      await write(adapter, [change({}, 'n', null)])
-      for (const [at, parts] of neighbours.entries()) await expectValues(adapter, parts, at === 0 ? {} : { n: `${at}` })
-    },
+
+  'keeps holders apart that differ in one part, the host among them': async ({ write, expectValues }) => {
+    await write(neighbours.map((parts, at) => change(parts, 'n', `${at}`)))
+    await write([change({}, 'n', null)])
+    for (const [at, parts] of neighbours.entries()) await expectValues(parts, at === 0 ? {} : { n: `${at}` })
   },
-  {
-    name: 'keeps odd ids distinct and gives them back unchanged',
-    run: async (adapter) => {
-      const changes = oddIds.flatMap((id, at) => [
-        change({ tenantId: id, key: 'by tenant' }, 'n', `${at}`),
-        change({ tenantId: null, key: id }, 'n', `${at}`),
-      ])
-      await write(adapter, [...changes, ...oddIds.map((id, at) => change({}, id, `${at}`))])
-      const holders = changes.map((each) => each.holder)
-      deepStrictEqual(
-        await adapter.read(holders),
-        changes.map(({ value }) => new Map([['n', value]])),
-      )
-      deepStrictEqual(await adapter.read([holder()]), [new Map(oddIds.map((id, at) => [id, `${at}`]))])
-      deepStrictEqual(sorted(await adapter.list({ holding: 'n', limit: 1000 })), sorted(holders))
-    },
+
+  'keeps odd ids distinct and gives them back unchanged': async ({ adapter, write }) => {
+    const changes = oddIds.flatMap((id, at) => [
+      change({ tenantId: id, key: 'by tenant' }, 'n', `${at}`),
+      change({ tenantId: null, key: id }, 'n', `${at}`),
+    ])
+    await write([...changes, ...oddIds.map((id, at) => change({}, id, `${at}`))])
+    const holders = changes.map((each) => each.holder)
+    deepStrictEqual(
+      await adapter.read(holders),
+      changes.map(({ value }) => new Map([['n', value]])),
+    )
+    deepStrictEqual(await adapter.read([holder()]), [new Map(oddIds.map((id, at) => [id, `${at}`]))])
+    deepStrictEqual(sorted(await adapter.list({ holding: 'n', limit: 1000 })), sorted(holders))
   },
-  {
-    name: 'holds the longest tenant, key and name together',
-    run: async (adapter) => {
-      for (const first of [0x20000, 0xdc00]) {
-        const [parts, name] = [{ tenantId: longId(first, 1), key: longId(first, 300) }, longId(first, 600)]
-        await write(adapter, [change(parts, name, '1')])
-        await expectValues(adapter, parts, { [name]: '1' })
+
+  'holds the longest tenant, key and name together': async ({ write, expectValues }) => {
+    for (const first of [0x20000, 0xdc00]) {
+      const [parts, name] = [{ tenantId: longId(first, 1), key: longId(first, 300) }, longId(first, 600)]
+      await write([change(parts, name, '1')])
+      await expectValues(parts, { [name]: '1' })
+    }
+  },
+
+  'gives JSON text back as it was written, up to the largest value': async ({ write, expectValues }) => {
+    const samples = [oddIds, { b: 1, a: [1e21, 0.1] }, Number.MAX_SAFE_INTEGER, '', 'x'.repeat(limits.valueBytes - 2)]
+    const values = Object.fromEntries(samples.map((sample, at) => [at, JSON.stringify(sample)]))
+    await write(Object.entries(values).map(([name, value]) => change({}, name, value)))
+    await expectValues({}, values)
+  },
+
+  'writes and deletes thousands of names in one batch': async ({ write, expectValues }) => {
+    const names = upTo(5000).map(String)
+    await write(names.map((name) => change({}, name, name)))
+    await expectValues({}, Object.fromEntries(names.map((name) => [name, name])))
+    await write(names.map((name) => change({}, name, null)))
+    await expectValues({}, {})
+  },
+
+  'takes twenty parallel first writes of one name, for the host too': async ({ adapter, write, expectValues }) => {
+    for (const tenantId of ['acme', null]) {
+      await Promise.all(upTo(20).map((at) => write([change({ tenantId }, 'n', `${at}`)])))
+      await write([change({ tenantId }, 'n', '"last"')])
+      await expectValues({ tenantId }, { n: '"last"' })
+      deepStrictEqual(await adapter.list({ tenantId, limit: 9 }), [holder({ tenantId })])
+    }
+  },
+
+  'never shows half of a batch': async ({ adapter, write }) => {
+    const keys = ['first', 'last']
+    for (const round of upTo(10)) {
+      const batch = keys.flatMap((key) => upTo(20).map((at) => change({ key }, `${at}`, `${round}`)))
+      const look = async (): Promise<void> => {
+        const [first, last] = await adapter.read(keys.map((key) => holder({ key })))
+        deepStrictEqual(first, last)
       }
-    },
+      await Promise.all([write(batch), look().then(look).then(look)])
+    }
   },
-  {
-    name: 'gives JSON text back as it was written, up to the largest value',
-    run: async (adapter) => {
-      const samples = [oddIds, { b: 1, a: [1e21, 0.1] }, Number.MAX_SAFE_INTEGER, '', 'x'.repeat(limits.valueBytes - 2)]
-      const values = Object.fromEntries(samples.map((sample, at) => [at, JSON.stringify(sample)]))
-      await write(
-        adapter,
-        Object.entries(values).map(([name, value]) => change({}, name, value)),
-      )
-      await expectValues(adapter, {}, values)
-    },
-  },
-  {
-    name: 'writes and deletes thousands of names in one batch',
-    run: async (adapter) => {
-      const names = upTo(5000).map(String)
-      await write(
-        adapter,
-        names.map((name) => change({}, name, name)),
-      )
-      await expectValues(adapter, {}, Object.fromEntries(names.map((name) => [name, name])))
-      await write(
-        adapter,
-        names.map((name) => change({}, name, null)),
-      )
-      await expectValues(adapter, {}, {})
-    },
-  },
-  {
-    name: 'takes twenty parallel first writes of one name, for the host too',
-    run: async (adapter) => {
-      for (const tenantId of ['acme', null]) {
-        await Promise.all(upTo(20).map((at) => write(adapter, [change({ tenantId }, 'n', `${at}`)])))
-        await write(adapter, [change({ tenantId }, 'n', '"last"')])
-        await expectValues(adapter, { tenantId }, { n: '"last"' })
-        deepStrictEqual(await adapter.list({ tenantId, limit: 9 }), [holder({ tenantId })])
-      }
-    },
-  },
-  {
-    name: 'never shows half of a batch',
-    run: async (adapter) => {
-      const keys = ['first', 'last']
-      for (const round of upTo(10)) {
-        const batch = keys.flatMap((key) => upTo(20).map((at) => change({ key }, `${at}`, `${round}`)))
-        const look = async (): Promise<void> => {
-          const [first, last] = await adapter.read(keys.map((key) => holder({ key })))
-          deepStrictEqual(first, last)
-        }
-        await Promise.all([write(adapter, batch), look().then(look).then(look)])
-      }
-    },
-  },
-  {
-    name: 'lists by area, tenant, provider and name, and only holders that have values',
-    run: async (adapter) => {
-      await write(adapter, [...neighbours.map((parts) => change(parts)), change({}, 'write'), change({ key: 'gone' })])
-      await write(adapter, [change({ key: 'gone' }, 'read', null)])
-      const expectListed = async (query: Omit<HolderQuery, 'limit'>, wanted: readonly number[]): Promise<void> =>
-        deepStrictEqual(
-          sorted(await listInPages(adapter, { ...query, limit: 2 })),
-          sorted(neighbours.filter((_, at) => wanted.includes(at))),
-        )
-      await expectListed({}, [0, 1, 2, 3, 4, 5])
-      await expectListed({ tenantId: null }, [2])
-      await expectListed({ tenantId: 'acme' }, [0, 1, 4, 5])
-      await expectListed({ area: 'settings' }, [1])
-      await expectListed({ provider: 'U' }, [4])
-      await expectListed({ holding: 'write' }, [0])
-      await expectListed({ area: 'grants', tenantId: 'acme', provider: 'R', holding: 'read' }, [0, 5])
-    },
-  },
-  {
-    name: 'lists keys by code point, from a holder that need not exist',
-    run: async (adapter) => {
-      await write(
-        adapter,
-        oddIds.map((key) => change({ key })),
-      )
-      const query = { area: 'grants', tenantId: 'acme', provider: 'R', limit: 7 } as const
-      const inOrder = oddIds.toSorted(compareIds).map((key) => holder({ key }))
-      deepStrictEqual(await listInPages(adapter, query), inOrder)
+
+  'lists by area, tenant, provider and name, and only holders that have values': async ({ adapter, write }) => {
+    await write([...neighbours.map((parts) => change(parts)), change({}, 'write'), change({ key: 'gone' })])
+    await write([change({ key: 'gone' }, 'read', null)])
+    const expectListed = async (query: Omit<HolderQuery, 'limit'>, wanted: readonly number[]): Promise<void> =>
       deepStrictEqual(
-        await adapter.list({ ...query, after: holder({ key: 'b' }) }),
-        inOrder.filter(({ key }) => compareIds(key, 'b') > 0).slice(0, query.limit),
+        sorted(await listInPages(adapter, { ...query, limit: 2 })),
+        sorted(neighbours.filter((_, at) => wanted.includes(at))),
       )
-    },
+    await expectListed({}, [0, 1, 2, 3, 4, 5])
+    await expectListed({ tenantId: null }, [2])
+    await expectListed({ tenantId: 'acme' }, [0, 1, 4, 5])
+    await expectListed({ area: 'settings' }, [1])
+    await expectListed({ provider: 'U' }, [4])
+    await expectListed({ holding: 'write' }, [0])
+    await expectListed({ area: 'grants', tenantId: 'acme', provider: 'R', holding: 'read' }, [0, 5])
   },
-])
+
+  'lists keys by code point, from a holder that need not exist': async ({ adapter, write }) => {
+    await write(oddIds.map((key) => change({ key })))
+    const query = { area: 'grants', tenantId: 'acme', provider: 'R', limit: 7 } as const
+    const inOrder = oddIds.toSorted(compareIds).map((key) => holder({ key }))
+    deepStrictEqual(await listInPages(adapter, query), inOrder)
+    deepStrictEqual(
+      await adapter.list({ ...query, after: holder({ key: 'b' }) }),
+      inOrder.filter(({ key }) => compareIds(key, 'b') > 0).slice(0, query.limit),
+    )
+  },
+}

@@ -2,8 +2,8 @@ import { deepStrictEqual } from 'node:assert'
 import type { Awaitable } from '../core/awaitable.js'
 import { checkDefinition, checkKeys, checkTypes } from '../core/options.js'
 import type { StoreAdapter } from '../store/adapter.js'
-import { partCases } from './store-parts.js'
-import type { StoreCase } from './store-samples.js'
+import { auditCases, changeCases, counterCases, lockingCases, reopenCases, transactionCases } from './store-parts.js'
+import { holder, type StoreCases, type StoreFixture } from './store-samples.js'
 import { valueCases } from './store-values.js'
 
 const optionalParts = ['transaction', 'counters', 'audit', 'changes'] as const
@@ -39,29 +39,37 @@ export const storeAdapterConformance = (
     'storeAdapterConformance needs reopen to test changes, which are those of another instance.',
   )
 
-  const stated: StoreCase = {
-    name: 'has the optional parts that are listed in parts, so that none goes untested',
-    run: async (adapter) =>
+  const cases: StoreCases = {
+    'has the optional parts that are listed in parts, so that none goes untested': async ({ adapter }) =>
       deepStrictEqual(new Set(optionalParts.filter((part) => adapter[part] !== undefined)), new Set(parts)),
+    ...valueCases,
+    ...(parts.includes('counters') && counterCases),
+    ...(parts.includes('audit') && auditCases),
+    ...(parts.includes('transaction') && transactionCases),
+    ...(parts.includes('transaction') && reopen && lockingCases),
+    ...(reopen && reopenCases),
+    ...(parts.includes('changes') && changeCases),
   }
 
-  const runCase = async ({ run }: StoreCase): Promise<void> => {
+  const runCase = async (check: StoreCases[string]): Promise<void> => {
     const opened: StoreAdapter[] = []
-    const open = async (make: StoreConformanceOptions['create']): Promise<Required<StoreAdapter>> => {
-      const adapter = await make()
+    const open = async (make: StoreConformanceOptions['create']): Promise<StoreFixture> => {
+      const adapter = (await make()) as Required<StoreAdapter>
       opened.push(adapter)
-      return adapter as Required<StoreAdapter>
+      return {
+        adapter,
+        write: async (changes) => adapter.write({ changes, audit: [] }),
+        expectValues: async (parts, values) =>
+          deepStrictEqual(await adapter.read([holder(parts)]), [new Map(Object.entries(values))]),
+        reopen: () => open(reopen ?? create),
+      }
     }
     try {
-      await run(await open(create), () => open(reopen ?? create))
+      await check(await open(create))
     } finally {
       for (const adapter of opened) await adapter.close?.()
     }
   }
 
-  return [stated, ...valueCases, ...partCases]
-    .filter(({ needs = [] }) =>
-      needs.every((need) => (need === 'reopen' ? reopen !== undefined : parts.includes(need))),
-    )
-    .map((each) => ({ name: each.name, run: () => runCase(each) }))
+  return Object.entries(cases).map(([name, check]) => ({ name, run: () => runCase(check) }))
 }

@@ -1,8 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import jwt from 'jsonwebtoken'
-import { show, tenantryError } from '../core/errors.js'
 import { checkTenantId, type TenantId } from '../core/ids.js'
-import { checkKeys, checkTypes } from '../core/options.js'
+import { checkArgument, checkKeys, checkTypes } from '../core/options.js'
 import { secretKeyOf } from '../express/jwt/keys.js'
 import type { JwtBearerOptions } from '../express/jwt/options.js'
 
@@ -54,9 +53,7 @@ export const createTokenSigner = (options: TokenSignerOptions = {}): TokenSigner
     const { clientId, userId = clientId ?? 'test-user', roles, claims, expiresInSeconds = 3600 } = request
     const tenantless = request.tenantless === true && request.tenantId === undefined
     const tenantId = tenantless ? undefined : checkTenantId(request.tenantId)
-    if (!Number.isFinite(expiresInSeconds)) {
-      throw tenantryError('invalid-value', `expiresInSeconds must be a number, but is ${show(expiresInSeconds)}.`)
-    }
+    checkArgument(Number.isFinite(expiresInSeconds), 'expiresInSeconds', 'a number', expiresInSeconds)
     const now = Math.floor(Date.now() / 1000)
     const payload = {
       ...(tenantId === null ? { host: true } : { tenant_id: tenantId }),
