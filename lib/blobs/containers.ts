@@ -1,5 +1,5 @@
 import { type ErrorCode, show, tenantryError } from '../core/errors.js'
-import { checkKeys, isRecord } from '../core/options.js'
+import { checkKeys, hasMethods, isRecord } from '../core/options.js'
 import { isTypePattern } from './content-types.js'
 import type { BlobProvider } from './provider.js'
 
@@ -46,7 +46,7 @@ const providerMethods = ['save', 'read', 'stat', 'delete', 'list']
 
 /** `what` begins the message, as in `'encryptedBlobs: provider'`. */
 export const checkProvider = (provider: unknown, what: string, code: ErrorCode = 'invalid-definition'): void => {
-  if (isRecord(provider) && providerMethods.every((method) => typeof provider[method] === 'function')) return
+  if (hasMethods(provider, ...providerMethods)) return
   const expected = `a blob provider such as memoryBlobs(), with ${providerMethods.join(', ')}`
   throw tenantryError(code, `${what} must be ${expected}, but is ${show(provider)}.`)
 }

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream'
 import type { Context } from '../core/context.js'
 import { show, tenantryError } from '../core/errors.js'
-import { checkKeys } from '../core/options.js'
+import { checkArgument, checkKeys } from '../core/options.js'
 import { type BlobContainer, type ContainerOptions, isByteCount } from './containers.js'
 import { checkContentType, typeByName, typeOfText } from './content-types.js'
 import { feed, type SizeGuard } from './intake.js'
@@ -68,10 +68,6 @@ export interface View {
   locate(): Promise<Location>
 }
 
-export const checkArgument = (fits: boolean, what: string, expected: string, value: unknown): void => {
-  if (!fits) throw tenantryError('invalid-value', `${what} must be ${expected}, but is ${show(value)}.`)
-}
-
 /** For a destructive call that has no options. It allows the index and array that `names.map(files.delete)` adds. */
 export const checkNoOptions = (method: string, extra: readonly unknown[]): void => {
   if (extra.length === 2 && typeof extra[0] === 'number' && Array.isArray(extra[1])) return
@@ -84,22 +80,14 @@ export const termsOf = async (
   view: View,
   name: string,
   { overwrite = false, contentType, size, maxBytes = Infinity }: SaveOptions,
-): Promise<
-  Pick<Location, 'provider' | 'maxBytes' | 'meter' | 'whileLive'> & {
-    key: string
-    overwrite: boolean
-    contentType: string
-  }
-> => {
+): Promise<Location & { key: string; overwrite: boolean; contentType: string }> => {
   checkBlobName(name)
   checkArgument(typeof overwrite === 'boolean', 'overwrite', 'a boolean', overwrite)
   checkArgument(size === undefined || isByteCount(size), 'size', 'a whole number of bytes', size)
   checkArgument(maxBytes === Infinity || isByteCount(maxBytes), 'maxBytes', 'a whole number of bytes', maxBytes)
   const options = await view.locate()
   return {
-    provider: options.provider,
-    meter: options.meter,
-    whileLive: options.whileLive,
+    ...options,
     key: options.place + name,
     overwrite,
     contentType: checkContentType(contentType ?? typeByName(name), options.contentTypes, view.container.name),

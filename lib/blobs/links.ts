@@ -1,21 +1,12 @@
 import type { Clock } from '../core/clock.js'
-import { show, tenantryError } from '../core/errors.js'
-import { checkDefinition, checkKeys } from '../core/options.js'
-import type { EncryptionKey } from '../settings/encryption.js'
-import { checkArgument, type SaveOptions, termsOf, type View } from './handle.js'
+import { checkArgument, checkDefinition, checkKeys } from '../core/options.js'
+import { type SaveOptions, termsOf, type View } from './handle.js'
 import { tooLarge } from './intake.js'
-import { createLinkTokens, type LinkGrant, type LinkTokens } from './link-tokens.js'
+import type { LinkGrant, LinkRoute } from './link-route.js'
 import { checkBlobName } from './names.js'
 import { asking } from './outflow.js'
 import { checkPresentation, dispositionOf, type Presentation } from './presentation.js'
 import type { BlobProvider } from './provider.js'
-
-export interface LinkOptions {
-  /** Where `blobLinks` is mounted: a whole URL, or a path such as `/files`. */
-  readonly url: string
-  /** The first signs, and all verify. */
-  readonly keys: readonly EncryptionKey[]
-}
 
 /** Whoever has it can make this one request until it expires, with no other credentials. */
 export interface BlobLink {
@@ -38,22 +29,12 @@ export interface LinkOperations {
   uploadLink(name: string, options?: Expiring & Omit<SaveOptions, 'signal'>): Promise<BlobLink>
 }
 
-export interface LinkRoute extends LinkTokens {
-  readonly url: string
-}
-
-export const checkLinkRoute = (links: LinkOptions, now: Clock): LinkRoute => {
-  checkKeys(links, ['url', 'keys'], 'createBlobStore: links')
-  const { url, keys } = links
-  checkDefinition(
-    typeof url === 'string' && /^(https?:\/\/|\/(?!\/))[^\s?#\\]*$/.test(url) && URL.canParse(url, 'http://localhost'),
-    `createBlobStore: links.url must be an HTTP URL or a path such as "/files", with no query, but is ${show(url)}.`,
-  )
-  return { url, ...createLinkTokens(keys, now) }
-}
-
 /** The services' own limit, kept everywhere so that a change of provider changes nothing. */
 const longestLife = 7 * 24 * 60 * 60
+
+type Signer = (expiresAt: Date) => Promise<Pick<BlobLink, 'url' | 'headers'> | undefined>
+
+const expiryOf = ({ expires }: LinkGrant): Date => new Date(expires * 1000)
 
 export const linksOf = (view: View, route: LinkRoute | undefined, now: Clock): LinkOperations => {
   const targetOf = (name: string, { expiresIn = 900 }: Expiring) => {
@@ -62,45 +43,40 @@ export const linksOf = (view: View, route: LinkRoute | undefined, now: Clock): L
     const expires = Math.floor(now() / 1000) + expiresIn
     return { tenantId: view.context.tenantId, container: view.container.name, name: checkBlobName(name), expires }
   }
-  const routed = (grant: LinkGrant): string => {
-    if (route !== undefined) return `${route.url}?token=${route.sign(grant)}`
-    throw tenantryError(
-      'invalid-definition',
+
+  const routedLink = (grant: LinkGrant, headers: BlobLink['headers']): BlobLink => {
+    checkDefinition(
+      route !== undefined,
       `This link to the container "${grant.container}" needs the application's route. ` +
         'Give createBlobStore links: { url, keys }, and mount blobLinks({ blobs }) at that URL.',
     )
+    return { url: `${route.url}?token=${route.sign(grant)}`, method: grant.method, headers, expiresAt: expiryOf(grant) }
   }
 
   /** The service's own link, which `sign` makes, or `undefined` if the route must serve. */
-  const ownLink = (
-    provider: BlobProvider,
-    method: BlobLink['method'],
-    wanted: Date,
-    sign: (expiresAt: Date) => Promise<Pick<BlobLink, 'url' | 'headers'> | undefined>,
-  ): Promise<BlobLink | undefined> =>
+  const ownLink = (provider: BlobProvider, grant: LinkGrant, sign: Signer): Promise<BlobLink | undefined> =>
     asking(provider, async () => {
       const latest = await provider.linksLastUntil?.()
-      const endsSooner = latest !== undefined && latest < wanted
+      const endsSooner = latest !== undefined && latest < expiryOf(grant)
       if (endsSooner && route !== undefined) return undefined
-      const expiresAt = endsSooner ? latest : wanted
+      const expiresAt = endsSooner ? latest : expiryOf(grant)
       const signed = await sign(expiresAt)
-      return signed && { url: signed.url, method, headers: signed.headers, expiresAt }
+      return signed && { url: signed.url, method: grant.method, headers: signed.headers, expiresAt }
     })
 
   return {
     downloadLink: async (name, options = {}) => {
       checkKeys(options, ['expiresIn', 'disposition', 'filename'], 'downloadLink', 'invalid-value')
       checkPresentation(options)
-      const target = targetOf(name, options)
       const terms = { disposition: options.disposition ?? 'attachment', filename: options.filename }
-      const expiresAt = new Date(target.expires * 1000)
+      const grant = { ...targetOf(name, options), method: 'GET', terms } as const
       const { provider, place } = await view.locate()
       const contentDisposition = dispositionOf(name, terms)
-      const own = await ownLink(provider, 'GET', expiresAt, async (expiresAt) => {
+      const sign: Signer = async (expiresAt) => {
         const url = await provider.downloadLink?.(place + name, { expiresAt, contentDisposition })
         return typeof url === 'string' ? { url, headers: {} } : undefined
-      })
-      return own ?? { url: routed({ ...target, method: 'GET', terms }), method: 'GET', headers: {}, expiresAt }
+      }
+      return (await ownLink(provider, grant, sign)) ?? routedLink(grant, {})
     },
 
     uploadLink: async (name, options = {}) => {
@@ -110,15 +86,11 @@ export const linksOf = (view: View, route: LinkRoute | undefined, now: Clock): L
       const { size } = options
       if (size !== undefined && size > maxBytes) throw tooLarge(maxBytes)
       const terms = { contentType, overwrite, size, maxBytes: size ?? Math.min(maxBytes, Number.MAX_SAFE_INTEGER) }
-      const expiresAt = new Date(target.expires * 1000)
+      const grant = { ...target, method: 'PUT', terms } as const
+      const sign: Signer = async (expiresAt) => provider.uploadLink?.(key, { ...terms, expiresAt })
       // What goes straight to the service could not be counted.
-      const own = meter
-        ? undefined
-        : await ownLink(provider, 'PUT', expiresAt, async (expiresAt) =>
-            provider.uploadLink?.(key, { ...terms, expiresAt }),
-          )
-      const headers = { 'Content-Type': contentType }
-      return own ?? { url: routed({ ...target, method: 'PUT', terms }), method: 'PUT', headers, expiresAt }
+      const own = meter ? undefined : await ownLink(provider, grant, sign)
+      return own ?? routedLink(grant, { 'Content-Type': contentType })
     },
   }
 }

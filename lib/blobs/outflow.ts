@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream'
 import { isTenantryError, messageOf, tenantryError } from '../core/errors.js'
 import type { BlobProvider } from './provider.js'
-import { isNodeStream } from './sources.js'
+import { endEarly, ignore, isNodeStream } from './sources.js'
 
 /** A provider's failure as the store reports it: never as a missing blob. */
 export const failureOf = (provider: BlobProvider, error: unknown): Error =>
@@ -30,8 +30,6 @@ export async function* listOf(provider: BlobProvider, prefix: string): ReturnTyp
   }
 }
 
-const ignore = (): void => {}
-
 /** Content that a provider has opened. `stop` frees it at any point, also before the first chunk. */
 export interface Outflow extends AsyncIterable<Uint8Array> {
   next(): Promise<IteratorResult<Uint8Array>>
@@ -44,7 +42,7 @@ export const outflowOf = (content: AsyncIterable<Uint8Array>): Outflow => {
   const next = async (): Promise<IteratorResult<Uint8Array>> => chunks.next()
   return {
     next,
-    stop: () => void (stream?.destroy() ?? (async () => chunks.return?.())().catch(ignore)),
+    stop: () => void (stream?.destroy() ?? endEarly(chunks)),
     [Symbol.asyncIterator]: () => ({ next }),
   }
 }

@@ -1,5 +1,5 @@
 import type contentDisposition from 'content-disposition'
-import { checkArgument } from './handle.js'
+import { checkArgument } from '../core/options.js'
 import lazyModules from './lazy-modules.cjs'
 
 /** How a browser should treat a blob. */

@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream'
-import { show, tenantryError } from '../core/errors.js'
+import { tenantryError } from '../core/errors.js'
 import { isArrayBuffer, isBlob, isBytes } from '../core/kinds.js'
+import { checkArgument } from '../core/options.js'
 
 /** Bytes, a string (saved as UTF-8), a Node or web stream, a `Blob`, or any async iterable of bytes. */
 export type BlobContent = Uint8Array | ArrayBuffer | string | Blob | AsyncIterable<Uint8Array | string>
@@ -17,7 +18,9 @@ export interface Source {
   release(): void
 }
 
-const ignore = (): void => {}
+export const ignore = (): void => {}
+
+export const endEarly = (chunks: AsyncIterator<unknown>): void => void (async () => chunks.return?.())().catch(ignore)
 
 const spent = (): Error =>
   tenantryError(
@@ -33,11 +36,6 @@ const fromBytes = (bytes: Uint8Array): Source => {
   const chunks = [bytes].values()
   return { size: bytes.length, givesUpChunks: true, next: () => chunks.next(), release: ignore }
 }
-
-const fromIterator = (chunks: AsyncIterator<unknown>): Source => ({
-  next: () => chunks.next(),
-  release: () => void (async () => chunks.return?.())().catch(ignore),
-})
 
 /**
  * A stream reads ahead, so a buffer that its producer reuses is overwritten while it waits to be read. The only moment
@@ -90,15 +88,11 @@ export const sourceOf = (content: BlobContent): Source => {
   }
   if (isBlob(content)) return { ...sourceOf(content.stream()), size: content.size }
   if (content instanceof ReadableStream) return fromWebStream(content)
-  if (typeof content?.[Symbol.asyncIterator] !== 'function') {
-    throw tenantryError(
-      'invalid-value',
-      `A blob's content must be bytes, a string or a stream, but is ${show(content)}.`,
-    )
-  }
+  const isIterable = typeof content?.[Symbol.asyncIterator] === 'function'
+  checkArgument(isIterable, "A blob's content", 'bytes, a string or a stream', content)
   if (isNodeStream(content)) return fromNodeStream(content)
   const chunks = content[Symbol.asyncIterator]()
   if (usedIterators.has(chunks)) throw spent()
   usedIterators.add(chunks)
-  return fromIterator(chunks)
+  return { next: () => chunks.next(), release: () => endEarly(chunks) }
 }

@@ -7,7 +7,8 @@ import { backendOf, type Store } from '../store/store.js'
 import { type BlobContainer, containerOf, defaultContainer } from './containers.js'
 import { type BlobOperations, checkNoOptions, operationsOf, type View } from './handle.js'
 import { type Inventory, inventoryOf, type TenantFile } from './inventory.js'
-import { checkLinkRoute, type LinkOperations, type LinkOptions, type LinkRoute, linksOf } from './links.js'
+import { checkLinkRoute, type LinkOptions, type LinkRoute } from './link-route.js'
+import { type LinkOperations, linksOf } from './links.js'
 import { ownerPrefixOf, placeOf } from './names.js'
 import { erasePrefix, purgePrefix } from './purge.js'
 import { createBlobLocks, whileLocked } from './quota/locks.js'
@@ -153,10 +154,8 @@ export const createBlobStore = (options: BlobStoreOptions): MeteredBlobStore => 
       const providers = new Set(await inventoryOfTenant(tenantId).providers())
       // A resolver may have no answer for a plan that the tenant was never on.
       for (const context of otherwise) {
-        for (const provider of await inventoryFor(context)
-          .providers()
-          .catch(() => []))
-          providers.add(provider)
+        const inventory = inventoryFor(context)
+        for (const provider of await inventory.providers().catch(() => [])) providers.add(provider)
       }
       removals.erasing(tenantId)
       return () => erasePrefix(providers, ownerPrefixOf(tenantId))

@@ -1,5 +1,5 @@
 import { show } from '../../core/errors.js'
-import { checkDefinition, isRecord } from '../../core/options.js'
+import { checkDefinition, hasMethods, isRecord } from '../../core/options.js'
 import { didYouMean } from '../../core/suggest.js'
 import type { FullQuota } from '../../features/quota/index.js'
 import type { ContainerOptions } from '../containers.js'
@@ -9,8 +9,6 @@ export type ByteQuota = Pick<FullQuota, 'period' | 'consume' | 'release' | 'usag
 
 export type Quotas = ReadonlyMap<string, ByteQuota>
 
-const quotaMethods = ['consume', 'release', 'usage', 'set']
-
 export const checkQuotas = (quotas: Readonly<Record<string, ByteQuota>> = {}): Quotas => {
   checkDefinition(
     isRecord(quotas) && !(Symbol.iterator in quotas),
@@ -18,7 +16,7 @@ export const checkQuotas = (quotas: Readonly<Record<string, ByteQuota>> = {}): Q
   )
   for (const [name, quota] of Object.entries<unknown>(quotas)) {
     checkDefinition(
-      isRecord(quota) && quotaMethods.every((method) => typeof quota[method] === 'function'),
+      hasMethods(quota, 'consume', 'release', 'usage', 'set'),
       `createBlobStore: quotas[${show(name)}] must come from createQuota, but is ${show(quota)}.`,
     )
   }

@@ -1,11 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Readable } from 'node:stream'
 import { parseType } from '../../blobs/content-types.js'
-import { type BlobInfo, checkArgument } from '../../blobs/handle.js'
+import type { BlobInfo } from '../../blobs/handle.js'
 import { checkPresentation, dispositionOf, type Presentation } from '../../blobs/presentation.js'
 import type { BlobHandle } from '../../blobs/store.js'
 import { isTenantryError, tenantryError } from '../../core/errors.js'
-import { checkKeys } from '../../core/options.js'
+import { checkArgument, checkKeys } from '../../core/options.js'
 import { whenClosed } from './closing.js'
 import { type Answer, answerFor, isConditional } from './conditions.js'
 

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { memoryBlobs, fallbackBlobs } from 'tenantry'
 import { minioBlobs, s3Blobs } from 'tenantry/blobs/s3'
-import { isAmazonS3 } from '../../../lib/blobs/providers/s3/links.js'
+import { isAmazonS3 } from '../../../lib/blobs/providers/s3/service.js'
 import { startFaultyProxy } from '../../support/cloud-env-proxy.js'
 import { rejects, throws } from '../../support/errors.js'
 import {

@@ -1,11 +1,11 @@
 import { show } from '../../../core/errors.js'
 import { uploadInParts } from '../cloud/multipart.js'
-import { md5Of } from '../cloud/parts.js'
 import { retrying, transientStatuses } from '../cloud/retrying.js'
 import {
   decodeKey,
   type Facts,
   fieldOf,
+  md5Of,
   rangeHeader,
   saveIdName,
   secondsUntil,

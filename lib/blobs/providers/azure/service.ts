@@ -1,9 +1,8 @@
 import type * as Sdk from '@azure/storage-blob'
 import type { Readable } from 'node:stream'
 import { show } from '../../../core/errors.js'
-import { hasMethods } from '../cloud/options.js'
-import { md5Of } from '../cloud/parts.js'
-import { type Facts, fieldOf, saveIdName, type Service, type Upload } from '../cloud/service.js'
+import { hasMethods } from '../../../core/options.js'
+import { type Facts, fieldOf, md5Of, saveIdName, type Service, type Upload } from '../cloud/service.js'
 import { spool } from '../cloud/spool.js'
 import { faultIn, keyOf, nameOf, namePrefixOf } from './names.js'
 

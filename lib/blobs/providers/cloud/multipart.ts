@@ -1,5 +1,8 @@
-import { type Part, sendParts } from './parts.js'
-import type { Upload } from './service.js'
+import type { Part } from '../parts.js'
+import { tooLarge, type Upload } from './service.js'
+
+/** S3 and OSS take no more parts than this. */
+const mostParts = 10_000
 
 export interface SentPart {
   readonly number: number
@@ -16,6 +19,7 @@ interface Multipart {
   readonly abort: (id: string, signal: AbortSignal) => Promise<unknown>
 }
 
+/** Sends each part while the next is read, two at a time. */
 export const uploadInParts = async (
   { request, requestRegardless }: Upload,
   parts: AsyncIterable<Part>,
@@ -24,14 +28,27 @@ export const uploadInParts = async (
   // If this were cancelled, nobody would learn the id that aborts the upload.
   const id = await requestRegardless(begin)
   if (!id) throw new Error('the answer lacks the id of the upload')
+  const sendPart = async (part: Part): Promise<SentPart> => {
+    const etag = await request((signal) => send(id, part, signal))
+    if (!etag) throw new Error('the answer lacks the ETag of a part')
+    part.release()
+    return { number: part.number, etag }
+  }
+  const answers: Promise<SentPart>[] = []
   try {
-    const sent = await sendParts(parts, async (part) => {
-      const etag = await request((signal) => send(id, part, signal))
-      if (!etag) throw new Error('the answer lacks the ETag of a part')
-      return { number: part.number, etag }
-    })
+    for await (const part of parts) {
+      if (part.number > mostParts) throw tooLarge(`${mostParts} parts of 8 MiB, which is all that the service takes`)
+      const answer = sendPart(part)
+      // Its failure is heard when its turn comes.
+      answer.catch(() => {})
+      answers.push(answer)
+      await answers.at(-2)
+    }
+    const sent = await Promise.all(answers)
     await request((signal) => complete(id, sent, signal))
   } catch (error) {
+    // A part that arrives after its upload was aborted may be kept and charged for.
+    await Promise.allSettled(answers)
     // The first error is the one to report. If the service is down, its lifecycle rules must remove the parts.
     await requestRegardless((signal) => abort(id, signal)).catch(() => {})
     throw error

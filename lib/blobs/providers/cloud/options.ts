@@ -55,7 +55,3 @@ export const checkEndpoint = (endpoint: string | undefined, what: string): strin
   checkDefinition(/^https?:/.test(url) && URL.canParse(url), `${what}: endpoint must be an http or https address.`)
   return url
 }
-
-/** It goes by shape, since an SDK's ESM and CommonJS builds have different classes. */
-export const hasMethods = (client: unknown, ...names: readonly string[]): boolean =>
-  isRecord(client) && names.every((name) => typeof client[name] === 'function')

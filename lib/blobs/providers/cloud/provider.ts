@@ -1,14 +1,40 @@
 import { randomUUID } from 'node:crypto'
 import { isTenantryError, messageOf, show, tenantryError } from '../../../core/errors.js'
 import { type BlobProvider, rangeNotSatisfiable } from '../../provider.js'
+import { type Part, partsOf } from '../parts.js'
 import { blobOf, contentOf } from './download.js'
 import type { CloudOptions } from './options.js'
-import { type Part, partsOf } from './parts.js'
-import type { Facts, Service, Upload } from './service.js'
-import { timedBy } from './timed.js'
+import { type Facts, partBytes, type Service, type Timed, type Upload } from './service.js'
 
 /** The most that S3, Google Cloud Storage and OSS give. */
 const pageSize = 1000
+
+/**
+ * Gives requests a time limit, which the SDKs lack or apply unevenly. `cancel` is only passed on: where an SDK cannot
+ * stop a request, to stop waiting would report a failure for a save that then succeeds.
+ */
+const timedBy =
+  (timeoutMs: number, cancel?: AbortSignal): Timed =>
+  async (send, bytes = 0) => {
+    cancel?.throwIfAborted()
+    const controller = new AbortController()
+    const passOn = (): void => controller.abort(cancel?.reason)
+    const limit = Math.min(timeoutMs * Math.max(1, Math.ceil(bytes / partBytes)), 2 ** 31 - 1)
+    let timer: NodeJS.Timeout | undefined
+    const late = new Promise<never>((_resolve, reject) => {
+      timer = setTimeout(() => {
+        reject(new Error(`there was no answer within ${limit} ms`))
+        controller.abort()
+      }, limit)
+    })
+    cancel?.addEventListener('abort', passOn)
+    try {
+      return await Promise.race([send(controller.signal), late])
+    } finally {
+      clearTimeout(timer)
+      cancel?.removeEventListener('abort', passOn)
+    }
+  }
 
 async function* rejoined(first: Part, rest: AsyncIterable<Part>): AsyncGenerator<Part> {
   yield first
@@ -86,7 +112,7 @@ export const cloudProvider = (
   const head = (key: string): Promise<Facts | undefined> => unlessMissing(key, (signal) => service.head(key, signal))
 
   const put = async (upload: Upload, content: AsyncIterable<Uint8Array>): Promise<boolean> => {
-    const parts = partsOf(content)
+    const parts = partsOf(content, partBytes)
     try {
       const first = (await parts.next()).value as Part
       if (first.isLast) await service.putWhole(upload, first.bytes)

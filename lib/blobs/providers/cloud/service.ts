@@ -1,9 +1,14 @@
 import type { Readable } from 'node:stream'
+import { createHash } from 'node:crypto'
+import { tenantryError } from '../../../core/errors.js'
 import type { BlobProvider, ByteRange, StoredBlob } from '../../provider.js'
-import type { Part } from './parts.js'
+import type { Part } from '../parts.js'
 
 /** The name of the metadata that holds `Upload.id`. Azure allows no hyphen in it. */
 export const saveIdName = 'tenantrysave'
+
+/** S3 wants 5 MiB or more, and Google Cloud Storage a multiple of 256 KiB. */
+export const partBytes = 8 * 1024 * 1024
 
 /** Makes one request within the time limit, which grows with the `bytes` that it sends. */
 export type Timed = <Answer>(send: (signal: AbortSignal) => Promise<Answer>, bytes?: number) => Promise<Answer>
@@ -72,6 +77,11 @@ export interface Service extends Pick<BlobProvider, 'name' | 'downloadLink' | 'u
 /** A property of an SDK's error. */
 export const fieldOf = (error: unknown, ...path: readonly string[]): unknown =>
   path.reduce((value, name) => (value as Readonly<Record<string, unknown>> | null | undefined)?.[name], error)
+
+export const md5Of = (bytes: Buffer): string => createHash('md5').update(bytes).digest('base64')
+
+export const tooLarge = (limit: string): Error =>
+  tenantryError('blob-too-large', `The blob is larger than ${limit}. Save it as several blobs.`)
 
 export const rangeHeader = ({ start, end }: ByteRange): string => `bytes=${start}-${end ?? ''}`
 

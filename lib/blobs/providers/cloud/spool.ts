@@ -3,7 +3,8 @@ import { open, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { Readable } from 'node:stream'
-import { type Part, tooLarge } from './parts.js'
+import type { Part } from '../parts.js'
+import { tooLarge } from './service.js'
 
 const readBytes = 64 * 1024
 

@@ -1,7 +1,6 @@
 import { isTenantryError } from '../../../core/errors.js'
-import { checkKeys } from '../../../core/options.js'
+import { checkArgument, checkKeys } from '../../../core/options.js'
 import { forEachAtOnce } from '../../concurrency.js'
-import { checkArgument } from '../../handle.js'
 import { feed } from '../../intake.js'
 import { asking, listOf, streamOf } from '../../outflow.js'
 import type { BlobProvider } from '../../provider.js'

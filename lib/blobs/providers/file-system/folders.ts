@@ -18,6 +18,12 @@ export const unless = <A>(codes: readonly string[], call: Promise<A>): Promise<A
     throw error
   })
 
+/** Whether the call went through. It may fail only with one of `codes`. */
+export const succeeds = async (codes: readonly string[], call: Promise<unknown>): Promise<boolean> => {
+  const done = call.then(() => true)
+  return (await unless(codes, done)) ?? false
+}
+
 /** The ways in which a path can lead to nothing. A refusal or a fault of the disk is not among them. */
 export const absent: readonly string[] = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG']
 

@@ -1,11 +1,11 @@
 import { lstat, mkdir, realpath } from 'node:fs/promises'
 import { checkDefinition } from '../../../core/options.js'
-import { absent, type Disk, makeOwnFolder, ownFolder, unless } from './folders.js'
+import { absent, type Disk, makeOwnFolder, ownFolder, succeeds, unless } from './folders.js'
 import { type Spelling, spellingOf } from './paths.js'
 
 const readOnly = ['EROFS', 'EACCES', 'EPERM']
 
-const exists = async (path: string): Promise<boolean> => (await unless(absent, lstat(path))) !== undefined
+const exists = (path: string): Promise<boolean> => succeeds(absent, lstat(path))
 
 /**
  * Opens the root, and settles how names are spelt in it. An empty folder records the spelling, so that it stays the

@@ -4,7 +4,6 @@ import { dirname } from 'node:path'
 import { tenantryError } from '../../../core/errors.js'
 import { typeByName } from '../../content-types.js'
 import type { ProviderSaveOptions } from '../../provider.js'
-import { writeTempFile } from './temp-files.js'
 import {
   absent,
   despitePruning,
@@ -14,10 +13,12 @@ import {
   makeFolder,
   pruneTree,
   pruneUpwards,
+  succeeds,
   syncFolder,
   unless,
 } from './folders.js'
-import { sidecarPath, sidecarsOf, removeSidecars, obsoleteSidecars, writeSidecar } from './sidecars.js'
+import { obsoleteSidecars, removeSidecars, sidecarPath, sidecarsOf, writeSidecar } from './sidecars.js'
+import { writeTempFile } from './temp-files.js'
 
 /** A key, and the path of its file. */
 export interface BlobFile {
@@ -48,10 +49,7 @@ const publish = async (disk: Disk, target: BlobFile, temp: string, overwrite: bo
   const obsolete = await obsoleteSidecars(sidecars, old?.isFile() ? old : undefined)
   if (overwrite) return rename(temp, target.path).then(() => obsolete)
   // Unlike a rename, a link fails when its target exists.
-  return unless(
-    ['EEXIST'],
-    link(temp, target.path).then(() => obsolete),
-  )
+  return (await succeeds(['EEXIST'], link(temp, target.path))) ? obsolete : undefined
 }
 
 export const saveFile = async (
@@ -91,13 +89,7 @@ export const deleteFile = async (disk: Disk, { key, path }: BlobFile): Promise<b
   const file = await fileAt(disk, path)
   if (file === undefined) return false
   const obsolete = await obsoleteSidecars(await sidecarsOf(disk, key), file)
-  if (
-    !(await unless(
-      absent,
-      unlink(path).then(() => true),
-    ))
-  )
-    return false
+  if (!(await succeeds(absent, unlink(path)))) return false
   await unless(absent, syncFolder(disk, dirname(path)))
   await Promise.all([removeSidecars(obsolete), pruneUpwards(disk, dirname(path))])
   return true

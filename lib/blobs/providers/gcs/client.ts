@@ -1,7 +1,6 @@
 // What gcsBlobs uses of a `Storage`, and the places where versions 7, 8 and 9 of the SDK differ.
 import type { Storage } from '@google-cloud/storage'
-import { isRecord } from '../../../core/options.js'
-import { hasMethods } from '../cloud/options.js'
+import { hasMethods, isRecord } from '../../../core/options.js'
 
 export type HeaderValues = Readonly<Record<string, string | undefined>>
 

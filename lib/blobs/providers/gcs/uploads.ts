@@ -1,8 +1,7 @@
 import type { Storage } from '@google-cloud/storage'
 import { createHash, randomUUID } from 'node:crypto'
-import { md5Of } from '../cloud/parts.js'
 import { retrying } from '../cloud/retrying.js'
-import { fieldOf, saveIdName, type Service, type Upload } from '../cloud/service.js'
+import { fieldOf, md5Of, saveIdName, type Service, type Upload } from '../cloud/service.js'
 import { resumeIncomplete, send } from './requests.js'
 
 const description = ({ key, contentType, id }: Upload, md5Hash?: string): string =>

@@ -1,8 +1,19 @@
 import type * as Sdk from '@aws-sdk/client-s3'
 import type { Readable } from 'node:stream'
+import type * as Presigner from '@aws-sdk/s3-request-presigner'
 import { show } from '../../../core/errors.js'
-import { decodeKey, type Facts, fieldOf, rangeHeader, saveIdName, type Service } from '../cloud/service.js'
-import { s3Links } from './links.js'
+import { loadPeer } from '../../../core/peers/load.js'
+import presignerPeer from '../../../core/peers/presigner.cjs'
+import {
+  decodeKey,
+  type Facts,
+  fieldOf,
+  rangeHeader,
+  saveIdName,
+  secondsUntil,
+  type Service,
+} from '../cloud/service.js'
+import { withoutChecksum } from './commands.js'
 import { isConflict, type S3Settings, s3Uploads } from './uploads.js'
 
 const factsOf = (answer: Sdk.HeadObjectOutput): Facts => ({
@@ -21,15 +32,20 @@ const hasLongSegment = (key: string): boolean =>
 
 const isRefusedName = (error: unknown): boolean => fieldOf(error, 'name') === 'XMinioInvalidObjectName'
 
+/** Amazon's own hosts. Load balancers and virtual machines have names under amazonaws.com too, and may run anything. */
+export const isAmazonS3 = (url: string): boolean =>
+  /(^|\.)s3(-[a-z\d-]+)?(\.dualstack)?(\.[a-z]+(-[a-z]+)+-\d+)?\.amazonaws\.com(\.cn)?$/.test(new URL(url).hostname)
+
 export const s3Service = (sdk: typeof Sdk, settings: S3Settings): Service => {
-  const { name, client, bucket: Bucket } = settings
+  const { name, factory, client, bucket: Bucket, uploadLinks } = settings
+  const presigner = (): typeof Presigner => loadPeer(presignerPeer, `A link of ${factory}`)
+
   return {
     name,
-    place: `the bucket ${show(Bucket)} of ${settings.factory}`,
+    place: `the bucket ${show(Bucket)} of ${factory}`,
     longestKeyBytes: 1024,
     removesSilently: true,
     ...s3Uploads(sdk, settings),
-    ...s3Links(sdk, settings),
 
     verdictOn: (error) => {
       const status = fieldOf(error, '$metadata', 'httpStatusCode')
@@ -75,6 +91,34 @@ export const s3Service = (sdk: typeof Sdk, settings: S3Settings): Service => {
         entries: (answer.Contents ?? []).map(({ Key = '', Size = 0 }) => ({ key: decode(Key), size: Size })),
         next: answer.IsTruncated === false ? undefined : answer.NextContinuationToken,
       }
+    },
+
+    // The credentials of a role, such as a container's or an instance's, are temporary.
+    linksLastUntil: async () => (await client.config.credentials()).expiration,
+
+    downloadLink: async (Key, { expiresAt, contentDisposition }) => {
+      const expiresIn = secondsUntil(expiresAt)
+      if (expiresIn === undefined) return undefined
+      const input = { Bucket, Key, ResponseContentDisposition: contentDisposition }
+      return presigner().getSignedUrl(client, new sdk.GetObjectCommand(input), { expiresIn })
+    },
+
+    uploadLink: async (Key, { expiresAt, contentType, size, overwrite }) => {
+      const expiresIn = secondsUntil(expiresAt)
+      // A signed PUT can fix a length, but not set a limit.
+      if (uploadLinks === false || size === undefined || expiresIn === undefined) return undefined
+      const command = new sdk.PutObjectCommand({
+        Bucket,
+        Key,
+        ContentType: contentType,
+        ContentLength: size,
+        IfNoneMatch: overwrite ? undefined : '*',
+      })
+      const signableHeaders = new Set(['content-type', 'content-length', 'if-none-match'])
+      const url = await presigner().getSignedUrl(client, withoutChecksum(command), { expiresIn, signableHeaders })
+      // Amazon refuses x-amz- headers that were not signed. Ceph 16 obeys them, so a holder could make the blob public.
+      if (!(uploadLinks ?? isAmazonS3(url))) return undefined
+      return { url, headers: { 'Content-Type': contentType, ...(!overwrite && { 'If-None-Match': '*' }) } }
     },
   }
 }

@@ -1,9 +1,9 @@
 import type * as Sdk from '@aws-sdk/client-s3'
 import { uploadInParts } from '../cloud/multipart.js'
-import { md5Of, type Part } from '../cloud/parts.js'
 import { retrying } from '../cloud/retrying.js'
-import { fieldOf, saveIdName, type Service, type Upload } from '../cloud/service.js'
+import { fieldOf, md5Of, saveIdName, type Service, type Upload } from '../cloud/service.js'
 import { spool } from '../cloud/spool.js'
+import type { Part } from '../parts.js'
 import { withMd5Alone, withStreamedBody } from './commands.js'
 
 export interface S3Settings {

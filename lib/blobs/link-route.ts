@@ -1,10 +1,18 @@
 import { createHmac, type KeyObject, timingSafeEqual } from 'node:crypto'
 import type { Clock } from '../core/clock.js'
-import { tenantryError } from '../core/errors.js'
+import { show, tenantryError } from '../core/errors.js'
 import type { TenantId } from '../core/ids.js'
+import { checkDefinition, checkKeys } from '../core/options.js'
 import type { EncryptionKey } from '../settings/encryption.js'
 import { checkSecrets, deriveKey } from './keys.js'
 import type { Presentation } from './presentation.js'
+
+export interface LinkOptions {
+  /** Where `blobLinks` is mounted: a whole URL, or a path such as `/files`. */
+  readonly url: string
+  /** The first signs, and all verify. */
+  readonly keys: readonly EncryptionKey[]
+}
 
 interface Target {
   readonly tenantId: TenantId
@@ -25,7 +33,8 @@ interface UploadTerms {
 export type LinkGrant = Target &
   ({ readonly method: 'GET'; readonly terms: Presentation } | { readonly method: 'PUT'; readonly terms: UploadTerms })
 
-export interface LinkTokens {
+export interface LinkRoute {
+  readonly url: string
   sign(grant: LinkGrant): string
   /** Throws `invalid-link`. */
   verify(token: string, method: string): LinkGrant
@@ -35,10 +44,16 @@ const signatureOf = (key: KeyObject, text: string): string => createHmac('sha256
 
 const refusal = (cause: string): Error => tenantryError('invalid-link', `This link ${cause}. Ask for a new one.`)
 
-/** The first key signs, and all verify. */
-export const createLinkTokens = (keys: readonly EncryptionKey[], now: Clock): LinkTokens => {
+export const checkLinkRoute = (links: LinkOptions, now: Clock): LinkRoute => {
+  checkKeys(links, ['url', 'keys'], 'createBlobStore: links')
+  const { url, keys } = links
+  checkDefinition(
+    typeof url === 'string' && /^(https?:\/\/|\/(?!\/))[^\s?#\\]*$/.test(url) && URL.canParse(url, 'http://localhost'),
+    `createBlobStore: links.url must be an HTTP URL or a path such as "/files", with no query, but is ${show(url)}.`,
+  )
   const signers = [...checkSecrets(keys, 'createBlobStore: links').values()].map((key) => deriveKey(key, 'blob link'))
   return {
+    url,
     sign: (grant) => {
       const text = Buffer.from(JSON.stringify(grant)).toString('base64url')
       return `${text}.${signatureOf(signers[0] as KeyObject, text)}`
