@@ -146,28 +146,16 @@ const opaque = (codec: UnknownCodec, task: Task): Assembled | undefined => {
   return plain(codec, task)
 }
 
+const arrayTags = /^(Array|ReadonlyArray|AnyArray)Type$/
+const plainTags = /^(String|Number|Boolean|Literal|Keyof|Null|Undefined|Void)Type$/
+
 const assembleAlternative = (codec: UnknownCodec, members: readonly Member[], task: Task): Assembled | undefined => {
   if (members.every(isObjectCodec)) return object(fieldsOf(members, task), task)
   const { type = t.unknown, types = [] } = members[0] as Member
-  switch (tagOf(members[0])) {
-    case 'ArrayType':
-    case 'ReadonlyArrayType':
-    case 'AnyArrayType':
-      return array(() => type, task)
-    case 'TupleType':
-      return array((index) => types[index] ?? t.unknown, task)
-    case 'StringType':
-    case 'NumberType':
-    case 'BooleanType':
-    case 'LiteralType':
-    case 'KeyofType':
-    case 'NullType':
-    case 'UndefinedType':
-    case 'VoidType':
-      return plain(codec, task)
-    default:
-      return opaque(codec, task)
-  }
+  const tag = tagOf(members[0]) ?? ''
+  if (arrayTags.test(tag)) return array(() => type, task)
+  if (tag === 'TupleType') return array((index) => types[index] ?? t.unknown, task)
+  return plainTags.test(tag) ? plain(codec, task) : opaque(codec, task)
 }
 
 /** Whether a configured field such as `kind` rules a member out. Trying all would take 2ⁿ steps for a recursive union. */

@@ -34,24 +34,15 @@ export const decodeText = (bytes: Buffer, refuse: Refuse): string => {
   const utf16 = byteOrderMarks[bytes.toString('hex', 0, 2)]
   const text = new TextDecoder(utf16).decode(bytes).replace(/^\uFEFF+/, '')
   const lines = text.split(lineEnd)
-  const refuseAt = (index: number, fault: string): void => {
+  const refuseFirst = (among: readonly string[], isBad: (line: string) => boolean, fault: string): void => {
+    const index = among.findIndex(isBad)
     if (index !== -1) refuse(index + 1, `${fault}. Save the file as UTF-8`)
   }
-  refuseAt(
-    lines.findIndex((line) => line.includes('\0')),
-    'the text is not UTF-8, nor UTF-16 with a byte-order mark',
-  )
-  if (utf16 !== undefined) {
-    refuseAt(
-      lines.findIndex((line) => line.includes('\uFFFD')),
-      'the text is damaged UTF-16',
-    )
-  } else if (!isUtf8(bytes)) {
+  refuseFirst(lines, (line) => line.includes('\0'), 'the text is not UTF-8, nor UTF-16 with a byte-order mark')
+  if (utf16 !== undefined) refuseFirst(lines, (line) => line.includes('\uFFFD'), 'the text is damaged UTF-16')
+  else if (!isUtf8(bytes)) {
     const rawLines = bytes.toString('latin1').split(lineEnd)
-    refuseAt(
-      rawLines.findIndex((line) => !isUtf8(Buffer.from(line, 'latin1'))),
-      'the text is not UTF-8',
-    )
+    refuseFirst(rawLines, (line) => !isUtf8(Buffer.from(line, 'latin1')), 'the text is not UTF-8')
   }
   return lines.join('\n')
 }

@@ -13,37 +13,30 @@ import { fitted } from './schemas.js'
 const isWithin = (inner: string, outer: string): boolean => outer === '' || `${inner}.`.startsWith(`${outer}.`)
 
 /** The sources of a field, or of its neighbours when it is missing. */
-const sourcesOf = (origins: readonly Origin[], { path }: FieldError): string[] => {
+const sourcesOf = (origins: readonly Origin[], { path }: FieldError): readonly Origin[] => {
   const own = origins.filter((origin) => isWithin(origin.path, path) || isWithin(path, origin.path))
-  return (own.length > 0 ? own : origins).map(({ source }) => source)
+  return own.length > 0 ? own : origins
 }
 
-const refusal = (key: string, sources: readonly string[], errors: readonly FieldError[]): Error => {
-  const distinct = [...new Set(sources)]
+const refusal = (key: string, origins: readonly Pick<Origin, 'source'>[], errors: readonly FieldError[]): Error => {
+  const distinct = [...new Set(origins.map(({ source }) => source))]
   const from = distinct.slice(0, 5).join(' and ') + (distinct.length > 5 ? ' and others' : '')
   const message = `The configuration key ${show(key)} is not valid: ${describeFields(errors)}. It comes from ${from}.`
   return tenantryError('invalid-configuration', message, { errors })
 }
 
 const readAt = <A>(place: Place, key: string, codec: Codec<A>, { defaults, secret }: ReadOptions): O.Option<A> => {
-  const assembled = assemble(
-    outlineOf(codec) ?? codec,
-    place,
-    defaults === undefined ? undefined : codec.encode(defaults),
-  )
+  const encoded = defaults === undefined ? undefined : codec.encode(defaults)
+  const assembled = assemble(outlineOf(codec) ?? codec, place, encoded)
   if (assembled === undefined) return O.none
   const { input, origins } = assembled
   const faulty = origins.find(({ fault }) => fault !== undefined)
-  if (faulty !== undefined)
-    throw refusal(key, [faulty.source], [{ path: faulty.path, message: faulty.fault as string }])
+  if (faulty !== undefined) throw refusal(key, [faulty], [{ path: faulty.path, message: faulty.fault as string }])
   const result = decode(codec, fitted(codec, input))
   if (E.isRight(result)) return O.some(result.right)
   const errors = fieldErrors(result.left, { secret })
-  throw refusal(
-    key,
-    errors.slice(0, 10).flatMap((error) => sourcesOf(origins, error)),
-    errors,
-  )
+  const blamed = errors.slice(0, 10).flatMap((error) => sourcesOf(origins, error))
+  throw refusal(key, blamed, errors)
 }
 
 /** A configuration over pieces, oldest first. */
@@ -67,13 +60,7 @@ export const configurationOf = (pieces: readonly Piece[]): LoadedConfiguration =
         return E.left(error)
       // What a codec throws may quote its input.
       const message = `its codec threw${options.secret ? '' : `: ${messageOf(error)}`}`
-      return E.left(
-        refusal(
-          key,
-          place.pieces.map(({ source }) => source),
-          [{ path: '', message }],
-        ),
-      )
+      return E.left(refusal(key, place.pieces, [{ path: '', message }]))
     }
   }
   return Object.freeze({ read })
