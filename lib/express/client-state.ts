@@ -12,7 +12,7 @@ import type { SettingResolver } from '../settings/reader.js'
 import { createVisibleSettings } from '../settings/visibility.js'
 import { tenantFinder, type TenantLookup } from '../tenants/lookup.js'
 import { setUpOf } from '../tenants/set-up.js'
-import { editionInForce, runningTrial } from '../tenants/subscription.js'
+import { editionInForce, runningTrial } from '../tenants/tenant.js'
 import { contextOf } from './context/context-of.js'
 import { type Middleware, responder } from './middleware.js'
 

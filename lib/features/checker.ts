@@ -1,10 +1,10 @@
-import { type Awaitable, andThen, mapAll, promising } from '../core/awaitable.js'
+import { andThen, type Awaitable, mapAll, promising } from '../core/awaitable.js'
 import { createCatalog } from '../core/catalog.js'
 import { isCodec } from '../core/codecs.js'
 import { checkContext, type Context } from '../core/context.js'
 import { show, tenantryError, type TenantryError } from '../core/errors.js'
 import { derivedFrom, rememberValues } from '../core/memo.js'
-import { checkDefinition, checkKeys, isRecord } from '../core/options.js'
+import { checkDefinition, checkKeys, checkPart, isRecord } from '../core/options.js'
 import { checkResolvers, type Named, type Pipeline } from '../core/pipeline.js'
 import { conditionOf, describeRequirement, meets, type Requirement } from '../core/requirement.js'
 import type { ValueStep } from '../core/runner.js'
@@ -63,13 +63,8 @@ export const checkToggle = ({ name, kind }: FeatureDefinition, code: 'invalid-va
 }
 
 /** Refuses at set-up what is not a feature checker. `user` is a factory's name. */
-export const checkFeatureChecker = (features: FeatureChecker | undefined, user: string): FeatureChecker => {
-  checkDefinition(
-    typeof features?.isEnabled === 'function' && typeof features.definition === 'function',
-    `${user} needs features, the result of createFeatureChecker, but got ${show(features)}.`,
-  )
-  return features
-}
+export const checkFeatureChecker = (features: FeatureChecker | undefined, user: string): FeatureChecker =>
+  checkPart(features, ['isEnabled', 'definition'], `${user} needs features, the result of createFeatureChecker`)
 
 /**
  * @example

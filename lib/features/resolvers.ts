@@ -15,7 +15,7 @@ import { tableFor } from '../store/cache/snapshot.js'
 import { backendOf, type Store, type StoreBackend } from '../store/store.js'
 import type { Values } from '../store/values.js'
 import type { TenantLookup } from '../tenants/lookup.js'
-import { trialOf } from '../tenants/subscription.js'
+import { trialOf } from '../tenants/tenant.js'
 import { createTenantDirectory, type Tenant } from '../tenants/tenants.js'
 import { createDeadlines, type Deadlines } from './deadlines.js'
 import type { FeatureDefinition } from './definitions.js'
@@ -112,12 +112,9 @@ export const forEdition = (
   pipeline.flatMap((resolver): FeatureValueResolver[] => {
     if (resolver.name !== 'E') return ['C', 'M'].includes(resolver.name) ? [resolver] : []
     const valueOf = resolver[editionValue] ?? editionValueOf(checkEditions(undefined), createDeadlines(Date.now))
-    return [
-      {
-        name: 'E',
-        resolve: (question) => (mayHold('E', question.feature) ? valueOf(question, edition, stored) : O.none),
-      },
-    ]
+    const resolve: FeatureValueResolver['resolve'] = (question) =>
+      mayHold('E', question.feature) ? valueOf(question, edition, stored) : O.none
+    return [{ name: 'E', resolve }]
   })
 
 /** Reads `Features:name` once for each feature, at set-up, so that a bad value stops the start. */

@@ -3,10 +3,10 @@ import { andThen } from '../core/awaitable.js'
 import { allowsProvider } from '../core/catalog.js'
 import type { Context } from '../core/context.js'
 import { show, tenantryError } from '../core/errors.js'
-import { type CacheKey, cacheable } from '../core/memo.js'
+import { cacheable, type CacheKey } from '../core/memo.js'
+import { memoize } from '../core/memoize.js'
 import { checkKeys, isRecord } from '../core/options.js'
 import type { Holder } from '../store/adapter.js'
-import { createDecodedValues } from '../store/cache/decoded.js'
 import { tableFor } from '../store/cache/snapshot.js'
 import { backendOf, type Store } from '../store/store.js'
 import { valueIn, type Values } from '../store/values.js'
@@ -72,12 +72,9 @@ const reaches = ({ percent, by }: Required<RollOut>, feature: string, { tenantId
   return typeof id === 'string' && bucketOf(feature, id) <= percent
 }
 
-const decodeOnce = createDecodedValues<'summary', { readonly byUser: boolean }>()
-
-const goesByUser = (values: Values): boolean =>
-  decodeOnce(values, 'summary', () => ({
-    byUser: [...values.values()].some((stored) => isRecord(stored) && stored.by === 'user'),
-  })).byUser
+const goesByUser = memoize((values: Values): boolean =>
+  [...values.values()].some((stored) => isRecord(stored) && stored.by === 'user'),
+)
 
 const on = Object.freeze(O.some(true))
 

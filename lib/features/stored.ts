@@ -10,7 +10,7 @@ import type { Holder } from '../store/adapter.js'
 import { createDecodedValues } from '../store/cache/decoded.js'
 import { valueIn, type Values } from '../store/values.js'
 import type { Edit } from '../store/writer.js'
-import { checkDate } from '../tenants/subscription.js'
+import { checkDate } from '../tenants/tenant.js'
 import type { FeatureDefinition, FeatureScope } from './definitions.js'
 import { timedPrefix } from './timed-prefix.js'
 

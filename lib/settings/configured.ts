@@ -1,17 +1,13 @@
 import * as O from 'fp-ts/lib/Option.js'
-import { type Configuration, readConfigured } from '../configuration/configuration.js'
+import { checkConfiguration, type Configuration, readConfigured } from '../configuration/configuration.js'
 import { fold } from '../configuration/keys.js'
 import { allowsProvider } from '../core/catalog.js'
 import { show } from '../core/errors.js'
 import { frozenCopy } from '../core/frozen.js'
+import { cacheable } from '../core/memo.js'
 import { checkDefinition, isRecord } from '../core/options.js'
 import type { SettingDefinition } from './definitions.js'
-
-export interface ConfiguredSettings {
-  read(setting: SettingDefinition): O.Option<unknown>
-  /** Reads every value, so that a bad one stops the start. */
-  validate(settings: readonly SettingDefinition[]): void
-}
+import type { SettingValueResolver } from './resolvers.js'
 
 const keyOf = ({ group, name }: SettingDefinition): string => (group === undefined ? name : `${group}:${name}`)
 
@@ -23,7 +19,8 @@ const holds = (value: unknown, key: string): boolean =>
       fold(field) === key || (key.startsWith(`${fold(field)}:`) && holds(inner, key.slice(fold(field).length + 1))),
   )
 
-export const configuredSettings = (configuration: Configuration): ConfiguredSettings => {
+export const configuredValues = (configuration: Configuration): SettingValueResolver => {
+  checkConfiguration(configuration, 'settingResolvers')
   const values = new WeakMap<SettingDefinition, O.Option<unknown>>()
 
   const read = (setting: SettingDefinition, secret = setting.encrypted): O.Option<unknown> => {
@@ -44,6 +41,7 @@ export const configuredSettings = (configuration: Configuration): ConfiguredSett
     )
   }
 
+  /** Reads every value, so that a bad one stops the start. */
   const validate = (settings: readonly SettingDefinition[]): void => {
     const readers = new Map<string, SettingDefinition>()
     for (const setting of settings.filter((setting) => allowsProvider(setting, 'C'))) {
@@ -63,5 +61,5 @@ export const configuredSettings = (configuration: Configuration): ConfiguredSett
     for (const setting of readers.values()) read(setting)
   }
 
-  return { read, validate }
+  return cacheable<SettingValueResolver>({ name: 'C', resolve: ({ setting }) => read(setting), validate })
 }

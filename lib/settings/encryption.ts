@@ -75,11 +75,8 @@ export const createKeyring = (keys: readonly EncryptionKey[] | undefined, user: 
         decipher.setAAD(bindingOf(holder, name)).setAuthTag(Buffer.from(tag, 'base64'))
         return Buffer.concat([decipher.update(data, 'base64'), decipher.final()]).toString('utf8')
       } catch {
-        const cause = 'it was altered or moved, or its key now has another secret'
-        throw tenantryError(
-          'unreadable-value',
-          `${what} cannot be decrypted: ${cause}. Restore the key, or set it again.`,
-        )
+        const cause = 'it was altered or moved, or its key now has another secret. Restore the key, or set it again'
+        throw tenantryError('unreadable-value', `${what} cannot be decrypted: ${cause}.`)
       }
     },
   }

@@ -1,6 +1,5 @@
 import type * as O from 'fp-ts/lib/Option.js'
 import { andThen, promising } from '../core/awaitable.js'
-import { show, tenantryError } from '../core/errors.js'
 import { checkKeys } from '../core/options.js'
 import type { Holder } from '../store/adapter.js'
 import { type Command, editing, needing, type Rule } from '../store/command.js'
@@ -9,10 +8,10 @@ import { type Values, versionOfValues } from '../store/values.js'
 import { checkChanges, type WriteOptions } from '../store/write-options.js'
 import type { Edit } from '../store/writer.js'
 import type { SettingDefinition } from './definitions.js'
-import { createKeyring, type EncryptionKey, type Keyring } from './encryption.js'
-import { type Reencryption, reencrypt } from './reencryption.js'
+import { createKeyring, type EncryptionKey } from './encryption.js'
 import { checkSettingResolver, type SettingResolver } from './reader.js'
-import { scopeOfProvider, settingHolderOf, type SettingScope } from './scopes.js'
+import { reencrypt, type Reencryption } from './reencryption.js'
+import { settingHolderOf, type SettingScope } from './scopes.js'
 import { checkKeyring, fromStored, isEncrypted, isStorable, toStored } from './stored.js'
 
 export interface SettingManager {
@@ -55,24 +54,6 @@ export const versionOfSettings = (values: Values, shown: readonly SettingDefinit
 const mayChangeSettings = (own: boolean, changed: readonly SettingDefinition[]): Rule =>
   own && changed.every(({ editableByUser }) => editableByUser) ? async () => undefined : needing('tenantry:settings')
 
-/** The edit that stores a typed value, or an error when no resolver would ever read it. */
-const settingEdit = (
-  keyring: Keyring | undefined,
-  holder: Holder,
-  setting: SettingDefinition,
-  value: unknown,
-): Edit => {
-  if (!isStorable(setting, holder.provider)) {
-    const scope = scopeOfProvider.get(holder.provider) as string
-    const remedy = `Add "${scope}" to its scopes, and "${holder.provider}" to its providers if it lists any.`
-    throw tenantryError(
-      'invalid-value',
-      `The setting ${show(setting.name)} cannot be set in the ${scope} scope. ${remedy}`,
-    )
-  }
-  return { holder, name: setting.name, value: toStored(keyring, holder, setting, value) }
-}
-
 /**
  * Writes settings for the application, a tenant or a user.
  *
@@ -95,9 +76,8 @@ export const createSettingManager = (options: {
     const holder = settingHolderOf(scope)
     const edits = checkChanges(changes, ['setting', 'value']).map((change): Edit => {
       const setting = settings.definition(change.setting)
-      return 'clear' in change
-        ? { holder, name: setting.name, value: undefined }
-        : settingEdit(keyring, holder, setting, change.value)
+      const value = 'clear' in change ? undefined : toStored(keyring, holder, setting, change.value)
+      return { holder, name: setting.name, value }
     })
     const { as: caller, needs } = writeOptions ?? {}
     const own = needs === undefined && holder.provider === 'U' && caller?.principal?.userId === holder.key

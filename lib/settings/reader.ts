@@ -1,9 +1,9 @@
 import * as O from 'fp-ts/lib/Option.js'
-import { type Awaitable, andThen, isPromised, promising } from '../core/awaitable.js'
+import { andThen, type Awaitable, isPromised, promising } from '../core/awaitable.js'
 import { createCatalog } from '../core/catalog.js'
 import { checkContext, type Context } from '../core/context.js'
 import { isTenantryError, show, tenantryError } from '../core/errors.js'
-import { checkDefinition, checkKeys } from '../core/options.js'
+import { checkDefinition, checkKeys, checkPart } from '../core/options.js'
 import { checkResolvers, type Named, type Pipeline, pipelineOf } from '../core/pipeline.js'
 import type { ValueStep } from '../core/runner.js'
 import { handOut } from '../core/values.js'
@@ -37,13 +37,8 @@ export interface SettingResolver {
 }
 
 /** Refuses at set-up what is not a setting resolver. `user` is a factory's name. */
-export const checkSettingResolver = (settings: SettingResolver | undefined, user: string): SettingResolver => {
-  checkDefinition(
-    typeof settings?.find === 'function' && typeof settings.definition === 'function',
-    `${user} needs settings, the result of createSettingResolver, but got ${show(settings)}.`,
-  )
-  return settings
-}
+export const checkSettingResolver = (settings: SettingResolver | undefined, user: string): SettingResolver =>
+  checkPart(settings, ['find', 'definition'], `${user} needs settings, the result of createSettingResolver`)
 
 const required = ({ name, setting }: PreparedSetting, value: unknown): unknown => {
   if (value !== notSet) return handOut(setting.codec, value)

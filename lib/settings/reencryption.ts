@@ -1,5 +1,5 @@
-import { isTenantryError, tenantryError } from '../core/errors.js'
-import { checkKeys, isRecord } from '../core/options.js'
+import { isTenantryError } from '../core/errors.js'
+import { checkDefinition, checkKeys, isRecord } from '../core/options.js'
 import type { Holder } from '../store/adapter.js'
 import { editing, needing } from '../store/command.js'
 import type { StoreBackend } from '../store/store.js'
@@ -7,7 +7,7 @@ import { valueIn, type Values } from '../store/values.js'
 import type { WriteOptions } from '../store/write-options.js'
 import type { Edit, Writer } from '../store/writer.js'
 import type { SettingDefinition } from './definitions.js'
-import { type Keyring, keyRemedy } from './encryption.js'
+import { keyRemedy, type Keyring } from './encryption.js'
 import { scopeOfHolder, type SettingScope } from './scopes.js'
 import { encryptedForm, isEncrypted, plainValue } from './stored.js'
 
@@ -52,9 +52,7 @@ export const reencrypt = async (
   options: WriteOptions = {},
 ): Promise<Reencryption> => {
   checkKeys(options, ['by', 'as', 'needs', 'transaction'], 'reencrypt', 'invalid-value')
-  if (keyring === undefined) {
-    throw tenantryError('invalid-definition', `reencrypt needs a manager with keys. ${keyRemedy}`)
-  }
+  checkDefinition(keyring !== undefined, `reencrypt needs a manager with keys. ${keyRemedy}`)
   const secrets = new Set(settings.filter(({ encrypted }) => encrypted).map(({ name }) => name))
   // A tenant's caller has no say over the others, and must not learn of their secrets.
   const tenantId = options.as?.tenantId ?? undefined

@@ -1,5 +1,5 @@
 import * as O from 'fp-ts/lib/Option.js'
-import { checkConfiguration, type Configuration } from '../configuration/configuration.js'
+import type { Configuration } from '../configuration/configuration.js'
 import { andThen } from '../core/awaitable.js'
 import type { Context } from '../core/context.js'
 import type { TenantId } from '../core/ids.js'
@@ -9,7 +9,7 @@ import { type Pipeline, pipelineOf, type Resolver } from '../core/pipeline.js'
 import { createDecodedValues } from '../store/cache/decoded.js'
 import { tableFor, userCacheKey } from '../store/cache/snapshot.js'
 import { backendOf, type Store, type StoreBackend } from '../store/store.js'
-import { configuredSettings } from './configured.js'
+import { configuredValues } from './configured.js'
 import type { SettingDefinition } from './definitions.js'
 import { createKeyring, type EncryptionKey, type Keyring } from './encryption.js'
 import { holderAt, storedProviders } from './scopes.js'
@@ -57,11 +57,6 @@ const storedValues = (backend: StoreBackend, keyring: Keyring | undefined): Sett
     ),
     stored('A', ({ setting }) => (setting.scopes.includes('application') ? [null, ''] : undefined)),
   ]
-}
-
-const configuredValues = (configuration: Configuration): SettingValueResolver => {
-  const { read, validate } = configuredSettings(checkConfiguration(configuration, 'settingResolvers'))
-  return cacheable<SettingValueResolver>({ name: 'C', resolve: ({ setting }) => read(setting), validate })
 }
 
 const defaults = cacheable<SettingValueResolver>({

@@ -3,13 +3,13 @@ import { allowsProvider } from '../core/catalog.js'
 import { decodeOrThrow } from '../core/codecs.js'
 import { show, tenantryError } from '../core/errors.js'
 import { frozenCopy } from '../core/frozen.js'
-import { type Json } from '../core/json.js'
+import type { Json } from '../core/json.js'
 import { checkDefinition, isRecord } from '../core/options.js'
 import { keepingSecret, storableText } from '../core/values.js'
 import type { Holder } from '../store/adapter.js'
 import { valueIn, type Values } from '../store/values.js'
 import type { SettingDefinition } from './definitions.js'
-import { type Keyring, keyRemedy } from './encryption.js'
+import { keyRemedy, type Keyring } from './encryption.js'
 import { scopeOfProvider, storedProviders } from './scopes.js'
 
 const isMarked = <Mark extends string>(stored: unknown, mark: Mark): stored is Record<Mark, unknown> =>
@@ -51,13 +51,22 @@ const keyringFor = (keyring: Keyring | undefined, name: string): Keyring => {
   return keyring
 }
 
-/** What the store keeps for a typed value. */
+const checkStorable = (setting: SettingDefinition, provider: string): void => {
+  if (isStorable(setting, provider)) return
+  const scope = scopeOfProvider.get(provider) as string
+  const remedy = `Add "${scope}" to its scopes, and "${provider}" to its providers if it lists any.`
+  const message = `The setting ${show(setting.name)} cannot be set in the ${scope} scope. ${remedy}`
+  throw tenantryError('invalid-value', message)
+}
+
+/** What the store keeps for a typed value, or an error when no resolver would ever read it. */
 export const toStored = (
   keyring: Keyring | undefined,
   holder: Holder,
   setting: SettingDefinition,
   value: unknown,
 ): Json => {
+  checkStorable(setting, holder.provider)
   const { name, codec, encrypted } = setting
   const failure = { what: `The value of the setting ${show(name)}`, code: 'invalid-value', secret: encrypted } as const
   const text = storableText(codec, value, failure)

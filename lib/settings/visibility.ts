@@ -41,10 +41,7 @@ const audienceOf = (
  * `permissions` cannot answer; `user` is a factory's name.
  */
 export const createVisibleSettings = (
-  {
-    settings,
-    permissions,
-  }: { readonly settings: SettingResolver; readonly permissions?: PermissionChecker | undefined },
+  { settings, permissions }: { readonly settings: SettingResolver; readonly permissions?: PermissionChecker },
   user: string,
 ): ((context: Context) => Promise<ReadonlyMap<string, unknown>>) => {
   const candidates = checkSettingResolver(settings, user)

@@ -5,8 +5,7 @@ import { isPlainObject, isValidDate } from '../core/kinds.js'
 import { memoize } from '../core/memoize.js'
 import { type Values, versionOf } from '../store/values.js'
 import type { BillingCycle, BillingMonth } from './billing.js'
-import { trialOf } from './subscription.js'
-import type { Tenant } from './tenant.js'
+import { type Tenant, trialOf } from './tenant.js'
 
 // How the fields of a tenant are stored. docs/stored-format.md describes them.
 

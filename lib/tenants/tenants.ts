@@ -13,8 +13,7 @@ import { checkField, checkGiven, fieldError, ifGiven } from './fields.js'
 import { definedIn, editsOf, entryIn, type Records, recordsOf } from './records.js'
 import { rememberSetUp } from './set-up.js'
 import { damagedTenant, replacedCycleIn, storedMonth, tenantIn, versionOfTenant } from './stored.js'
-import { type AddOnQuantities, checkAddOns, checkDate, checkTrial, type Trial } from './subscription.js'
-import type { Tenant } from './tenant.js'
+import { type AddOnQuantities, checkAddOns, checkDate, checkTrial, type Tenant, type Trial } from './tenant.js'
 
 export type { Tenant }
 

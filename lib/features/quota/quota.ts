@@ -2,7 +2,7 @@ import { clockOf } from '../../core/clock.js'
 import { checkContext, type Context } from '../../core/context.js'
 import { show, tenantryError, type TenantryError } from '../../core/errors.js'
 import { checkId } from '../../core/ids.js'
-import { checkDefinition, checkKeys } from '../../core/options.js'
+import { checkArgument, checkDefinition, checkKeys } from '../../core/options.js'
 import type { CounterKey } from '../../store/adapter.js'
 import type { Rule } from '../../store/command.js'
 import { countersOf, counting } from '../../store/counters/counters.js'
@@ -14,7 +14,7 @@ import { tenantRecordHolder, tenantRemoved, type Values } from '../../store/valu
 import { writeOptionNames, type WriteOptions } from '../../store/write-options.js'
 import type { Writer } from '../../store/writer.js'
 import { billingCycleIn } from '../../tenants/stored.js'
-import { checkDate } from '../../tenants/subscription.js'
+import { checkDate } from '../../tenants/tenant.js'
 import { checkFeatureChecker } from '../checker.js'
 import { periods, startOf } from './periods.js'
 import { createNotifier } from './thresholds.js'
@@ -222,9 +222,7 @@ export const createQuota = (options: QuotaOptions): FullQuota => {
       return usageOf(await counters.read(counter), limit)
     },
     set: async (context, used, writeOptions = {}) => {
-      if (!Number.isSafeInteger(used) || used < 0) {
-        throw tenantryError('invalid-value', `A quota's count must be a whole number, 0 or more, but is ${show(used)}.`)
-      }
+      checkArgument(Number.isSafeInteger(used) && used >= 0, "A quota's count", 'a whole number, 0 or more', used)
       checkKeys(writeOptions, writeOptionNames, 'set', 'invalid-value')
       const { counter, limit } = await within(context, { transaction: writeOptions.transaction }, (writer) =>
         locate(context, writer),
