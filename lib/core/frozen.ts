@@ -15,12 +15,8 @@ const sealed = <A extends object>(value: A, mutators: readonly string[]): A => {
 
 const dateSetters = Object.getOwnPropertyNames(Date.prototype).filter((name) => name.startsWith('set'))
 
-const copy = (value: unknown, depth: number): unknown => {
-  if (typeof value !== 'object' || value === null) return value
-  if (depth >= limits.valueDepth) {
-    throw tenantryError('invalid-value', `A value may nest ${limits.valueDepth} levels deep, and not contain itself.`)
-  }
-  const inner = (item: unknown): unknown => copy(item, depth + 1)
+/** A frozen copy of an array, plain object, date, set or map, whose items go through `inner`. An instance has none. */
+export const frozenLevel = (value: object, inner: (item: unknown) => unknown): object | undefined => {
   if (Array.isArray(value)) return Object.freeze(Array.from(value, inner))
   if (isPlainObject(value)) {
     // A spread defines its keys, so `__proto__` stays an ordinary one.
@@ -33,8 +29,17 @@ const copy = (value: unknown, depth: number): unknown => {
   if (isMap(value)) {
     return sealed(new Map([...value].map(([key, item]) => [key, inner(item)])), ['set', 'delete', 'clear'])
   }
+  return undefined
+}
+
+const copy = (value: unknown, depth: number): unknown => {
+  if (typeof value !== 'object' || value === null) return value
+  if (depth >= limits.valueDepth) {
+    throw tenantryError('invalid-value', `A value may nest ${limits.valueDepth} levels deep, and not contain itself.`)
+  }
+  const copied = frozenLevel(value, (item) => copy(item, depth + 1))
   // Only its class knows how to copy an instance. Bytes cannot be frozen, and a frozen pattern cannot always match.
-  return ArrayBuffer.isView(value) || isRegExp(value) ? value : Object.freeze(value)
+  return copied ?? (ArrayBuffer.isView(value) || isRegExp(value) ? value : Object.freeze(value))
 }
 
 /** A deeply frozen copy, safe to hand to many callers. */

@@ -6,7 +6,7 @@ import { show } from '../core/errors.js'
 import { checkDefinition, checkKeys, isRecord } from '../core/options.js'
 import { checkFeatureChecker, type FeatureChecker } from '../features/checker.js'
 import type { Quota } from '../features/quota/index.js'
-import { checkMenu, type MenuItem, visibleMenu } from '../modules/menu.js'
+import { createMenu, type MenuItem } from '../modules/menu.js'
 import { checkPermissionChecker, type PermissionChecker } from '../permissions/checker.js'
 import type { SettingResolver } from '../settings/reader.js'
 import { createVisibleSettings } from '../settings/visibility.js'
@@ -96,7 +96,7 @@ const stateReader = (
   if (features !== undefined) checkFeatureChecker(features, 'clientState')
   const settingsOf =
     settings === undefined ? undefined : createVisibleSettings({ settings, permissions }, 'clientState')
-  const menu = checkMenu(sources.menu ?? [], sources)
+  const menu = createMenu(sources.menu ?? [], sources)
   const planOf = tenants === undefined ? undefined : planReader(tenants, sources)
   const quotasOf = quotaReader(sources.quotas ?? {})
 
@@ -106,7 +106,7 @@ const stateReader = (
       permissions?.granted(context),
       settingsOf?.(context),
       features && visibleFeatures(features, context),
-      (async () => visibleMenu(menu, context))(),
+      menu.visibleTo(context),
       planOf?.(context),
       withQuotas ? quotasOf(context) : undefined,
     ])

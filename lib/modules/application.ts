@@ -4,13 +4,12 @@ import { emptyConfiguration } from '../configuration/reader.js'
 import type { Context } from '../core/context.js'
 import { show } from '../core/errors.js'
 import { checkDefinition, checkKeys } from '../core/options.js'
-import { builtInModules, builtInOptionsKeys } from './built-in/all.js'
 import { type Failure, hookFailure, runHook, together } from './failures.js'
 import { orderModules } from './graph.js'
-import { type BuildInput, isModule, type Module, type RunInput } from './module.js'
+import { type BuildInput, isModule, type Module, type PrepareInput, type RunInput } from './module.js'
 import { isChange } from './options.js'
 import { createOptionsTable } from './options-table.js'
-import { loadPlugIns, type PlugInSource } from './plug-ins.js'
+import type { PlugInSource } from './plug-ins.js'
 import { type Container, createContainer, type Resolve, type Scope } from './services/container.js'
 import { checkGrace } from './services/grace.js'
 import { isRegistration } from './services/registrations.js'
@@ -49,15 +48,14 @@ const itemsOf = <Item>(returned: unknown, isItem: (item: unknown) => item is Ite
   return items as Item[]
 }
 
-const prepareAll = async (modules: readonly Module[], configuration: Configuration): Promise<BuildInput> => {
-  const table = createOptionsTable(configuration, builtInOptionsKeys)
-  const input = Object.freeze({ configuration })
+const prepareAll = async (modules: readonly Module[], input: PrepareInput): Promise<BuildInput> => {
+  const table = createOptionsTable(input.configuration)
   for (const { name, prepare } of modules) {
     const returned = await runHook(name, 'prepare', () => prepare?.(input))
     const expected = `Module ${show(name)}: prepare must return changes such as configure makes`
     for (const change of itemsOf(returned, isChange, expected)) table.apply(name, change)
   }
-  return Object.freeze({ configuration, options: table.read })
+  return Object.freeze({ ...input, options: table.read })
 }
 
 const buildAll = async (modules: readonly Module[], input: BuildInput, graceMs: number): Promise<Container> => {
@@ -122,9 +120,8 @@ export const startApplication = async (root: Module, options: ApplicationOptions
   const sources = checkSources(options.plugIns)
   const given = Object.freeze({ configuration })
 
-  const graph = { root, builtIns: builtInModules, loadPlugIns: () => loadPlugIns(sources, given) }
-  const modules = await orderModules(graph, given)
-  const prepared = await prepareAll(modules, configuration)
+  const modules = await orderModules(root, sources, given)
+  const prepared = await prepareAll(modules, given)
   const container = await buildAll(modules, prepared, factoryGraceMs)
   const { resolve, createScope } = container
   const input = Object.freeze({ ...prepared, resolve })

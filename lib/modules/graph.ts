@@ -1,7 +1,9 @@
 import { show, tenantryError } from '../core/errors.js'
+import { builtIns } from './built-in/all.js'
 import { runHook } from './failures.js'
 import { areSame, isBuiltIn } from './identity.js'
 import { checkModules, type Module, type PrepareInput } from './module.js'
+import { loadPlugIns, type PlugInSource } from './plug-ins.js'
 
 /** A module on the way down. Visits link to their parents, since a long chain would overflow the call stack. */
 interface Visit {
@@ -19,20 +21,17 @@ const chainTo = (module: Module, parent: Visit | undefined): string => {
 
 const invalid = (message: string): Error => tenantryError('invalid-definition', message)
 
-export interface Graph {
-  readonly root: Module
-  readonly loadPlugIns: () => Promise<readonly Module[]>
-  /** They stand in for the built-in modules of another copy of the package. */
-  readonly builtIns: readonly Module[]
-}
-
 /** Depth first, siblings as declared, each module once; then the plug-ins with their dependencies; the root last. */
-export const orderModules = async ({ root, loadPlugIns, builtIns }: Graph, input: PrepareInput): Promise<Module[]> => {
+export const orderModules = async (
+  root: Module,
+  sources: readonly PlugInSource[],
+  input: PrepareInput,
+): Promise<Module[]> => {
   const visits = new Map<string, Visit>()
   const order: Module[] = []
 
   const enter = async (given: Module, parent: Visit | undefined): Promise<Visit> => {
-    const module = (isBuiltIn(given) && builtIns.find(({ name }) => name === given.name)) || given
+    const module = (isBuiltIn(given) && builtIns.find((own) => own.module.name === given.name)?.module) || given
     const { name, dependsOn } = module
     const listed =
       typeof dependsOn === 'function' ? await runHook(name, 'dependsOn', () => dependsOn(input)) : dependsOn
@@ -76,6 +75,6 @@ export const orderModules = async ({ root, loadPlugIns, builtIns }: Graph, input
 
   await walk(root)
   const last = order.splice(-1)
-  for (const plugIn of await loadPlugIns()) await walk(plugIn)
+  for (const plugIn of await loadPlugIns(sources, input)) await walk(plugIn)
   return [...order, ...last]
 }

@@ -27,7 +27,7 @@ export {
 export { blobOptions, blobsKey, blobsModule } from './built-in/blobs.js'
 export { featureManagerKey, featureOptions, featuresKey, featuresModule } from './built-in/features.js'
 export { localizationModule, localizationOptions, type Localizer, localizerKey } from './built-in/localization.js'
-export { type Menu, menuKey, menuModule, menuOptions } from './built-in/menus.js'
+export { menuKey, menuModule, menuOptions } from './built-in/menus.js'
 export {
   permissionManagerKey,
   permissionOptions,
@@ -39,4 +39,4 @@ export { settingManagerKey, settingOptions, settingsKey, settingsModule } from '
 export { storeKey } from './built-in/supplied.js'
 export { tenantryKey, tenantryModule } from './built-in/tenantry.js'
 export { tenantryOptions } from './built-in/tenantry-options.js'
-export type { MenuItem, VisibleMenuItem } from './menu.js'
+export type { Menu, MenuItem, VisibleMenuItem } from './menu.js'

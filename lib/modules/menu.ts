@@ -1,5 +1,5 @@
-import { type Awaitable, andThen, mapAll } from '../core/awaitable.js'
-import type { Context } from '../core/context.js'
+import { andThen, type Awaitable, mapAll } from '../core/awaitable.js'
+import { checkContext, type Context } from '../core/context.js'
 import { show } from '../core/errors.js'
 import { checkId } from '../core/ids.js'
 import { limits } from '../core/limits.js'
@@ -33,14 +33,16 @@ export interface VisibleMenuItem {
   readonly children?: readonly VisibleMenuItem[]
 }
 
-export interface MenuCheckers {
+interface MenuCheckers {
   readonly permissions?: PermissionChecker | undefined
   readonly features?: FeatureChecker | undefined
 }
 
-/** A menu whose names have all been found, sorted at every level. */
-export interface CheckedMenu extends MenuCheckers {
+export interface Menu {
+  /** Every item, for `clientState`. */
   readonly items: readonly MenuItem[]
+  /** The items that the caller may see, in their language. */
+  visibleTo(context: Context): Promise<readonly VisibleMenuItem[]>
 }
 
 const itemKeys = ['name', 'displayName', 'url', 'icon', 'order', 'permission', 'feature', 'children']
@@ -85,41 +87,35 @@ const checkItems = (items: readonly MenuItem[], checkers: MenuCheckers, depth: n
   return Object.freeze(checked.sort((left, right) => (left.order ?? 0) - (right.order ?? 0)))
 }
 
-/** Refuses at set-up a malformed item, an unknown name, and a requirement that no checker was given for. */
-export const checkMenu = (items: readonly MenuItem[], { permissions, features }: MenuCheckers): CheckedMenu =>
-  Object.freeze({ items: checkItems(items, { permissions, features }, 0), permissions, features })
+/**
+ * Refuses at set-up a malformed item, an unknown name, and a requirement that no checker was given for. A hidden item
+ * hides its children, and a mere heading goes with its last child.
+ */
+export const createMenu = (given: readonly MenuItem[], { permissions, features }: MenuCheckers): Menu => {
+  const items = checkItems(given, { permissions, features }, 0)
 
-/** The items that the caller may see. A hidden item hides its children, and a mere heading goes with its last child. */
-export const visibleMenu = (menu: CheckedMenu, context: Context): Awaitable<readonly VisibleMenuItem[]> => {
-  const isAllowed = ({ permission, feature }: MenuItem): Awaitable<boolean | undefined> =>
+  const isAllowed = ({ permission, feature }: MenuItem, context: Context): Awaitable<boolean | undefined> =>
     andThen<boolean | undefined, boolean | undefined>(
-      feature === undefined || menu.features?.isEnabled(context, feature),
-      (enabled) => enabled && (permission === undefined || menu.permissions?.isGranted(context, permission)),
+      feature === undefined || features?.isEnabled(context, feature),
+      (enabled) => enabled && (permission === undefined || permissions?.isGranted(context, permission)),
     )
 
-  const present = (item: MenuItem, children: readonly VisibleMenuItem[]): VisibleMenuItem[] => {
+  const present = (item: MenuItem, children: readonly VisibleMenuItem[], { culture }: Context): VisibleMenuItem[] => {
     const { name, displayName, url, icon } = item
     if (url === undefined && item.children !== undefined && children.length === 0) return []
-    return [
-      {
-        name,
-        displayName: localize(displayName, context.culture),
-        ...(url !== undefined && { url }),
-        ...(icon !== undefined && { icon }),
-        ...(children.length > 0 && { children }),
-      },
-    ]
+    const stated = { ...(url !== undefined && { url }), ...(icon !== undefined && { icon }) }
+    return [{ name, displayName: localize(displayName, culture), ...stated, ...(children.length > 0 && { children }) }]
   }
 
-  const filter = (items: readonly MenuItem[]): Awaitable<VisibleMenuItem[]> =>
-    andThen(
-      mapAll(items, (item) =>
-        andThen(isAllowed(item), (allowed) =>
-          allowed === true ? andThen(filter(item.children ?? []), (children) => present(item, children)) : [],
-        ),
-      ),
-      (shown) => shown.flat(),
+  const visible = (level: readonly MenuItem[], context: Context): Awaitable<VisibleMenuItem[]> => {
+    const shown = mapAll(level, (item) =>
+      andThen(isAllowed(item, context), (allowed) => {
+        if (allowed !== true) return []
+        return andThen(visible(item.children ?? [], context), (children) => present(item, children, context))
+      }),
     )
+    return andThen(shown, (lists) => lists.flat())
+  }
 
-  return filter(menu.items)
+  return Object.freeze<Menu>({ items, visibleTo: async (context) => visible(items, checkContext(context)) })
 }

@@ -5,6 +5,7 @@ import type { Codec } from '../core/codecs.js'
 import { show } from '../core/errors.js'
 import { isPlainObject } from '../core/kinds.js'
 import { checkDefinition, isRecord } from '../core/options.js'
+import { builtIns } from './built-in/all.js'
 import { hookFailure } from './failures.js'
 import { frozenOptions } from './frozen-options.js'
 import { areSame, mayBeSame } from './identity.js'
@@ -18,12 +19,9 @@ export interface OptionsTable {
   readonly read: <A>(key: OptionsKey<A>) => A
 }
 
-/** `builtIns` are this copy's own keys, whose defaults count and not those of a plug-in's copy. */
-export const createOptionsTable = (
-  configuration: Configuration,
-  builtIns: readonly OptionsKey<unknown>[],
-): OptionsTable => {
-  const entries = new Map(builtIns.map((key) => [key.name, { key, options: key.defaults }]))
+export const createOptionsTable = (configuration: Configuration): OptionsTable => {
+  // The defaults of this copy's own keys count, and not those of a plug-in's copy.
+  const entries = new Map(builtIns.map(({ key }) => [key.name, { key, options: key.defaults }]))
 
   const entryOf = (key: OptionsKey<unknown>): { key: OptionsKey<unknown>; options: unknown } => {
     checkOptionsKey(key, 'options')

@@ -9,22 +9,13 @@ import { settingOptions, settingsModule } from './settings.js'
 import { tenantryModule } from './tenantry.js'
 import { tenantryOptions } from './tenantry-options.js'
 
-export const builtInModules: readonly Module[] = [
-  featuresModule,
-  permissionsModule,
-  settingsModule,
-  blobsModule,
-  localizationModule,
-  menuModule,
-  tenantryModule,
-]
-
-export const builtInOptionsKeys: readonly OptionsKey<unknown>[] = [
-  featureOptions,
-  permissionOptions,
-  settingOptions,
-  blobOptions,
-  localizationOptions,
-  menuOptions,
-  tenantryOptions,
+/** This copy's own modules and keys, which stand in for those of another copy of the package. */
+export const builtIns: readonly { readonly module: Module; readonly key: OptionsKey<unknown> }[] = [
+  { module: featuresModule, key: featureOptions },
+  { module: permissionsModule, key: permissionOptions },
+  { module: settingsModule, key: settingOptions },
+  { module: blobsModule, key: blobOptions },
+  { module: localizationModule, key: localizationOptions },
+  { module: menuModule, key: menuOptions },
+  { module: tenantryModule, key: tenantryOptions },
 ]

@@ -1,6 +1,5 @@
-import { checkContext, type Context } from '../../core/context.js'
 import { isRecord } from '../../core/options.js'
-import { checkMenu, type MenuItem, visibleMenu, type VisibleMenuItem } from '../menu.js'
+import { createMenu, type Menu, type MenuItem } from '../menu.js'
 import type { Module } from '../module.js'
 import { builtInOptions, type OptionsKey } from '../options.js'
 import { builtInKey, optional, type ServiceKey } from '../services/dependencies.js'
@@ -14,18 +13,11 @@ export interface MenuModuleOptions {
   readonly items: Additions<MenuItem | (Pick<MenuItem, 'name'> & Partial<MenuItem>)>
 }
 
-export interface Menu {
-  /** Every item, for `clientState`. */
-  readonly items: readonly MenuItem[]
-  /** The items that the caller may see, in their language. */
-  visibleTo(context: Context): Promise<readonly VisibleMenuItem[]>
-}
-
 export const menuOptions: OptionsKey<MenuModuleOptions> = builtInOptions<MenuModuleOptions>('menu', { items: [] })
 
 export const menuKey: ServiceKey<Menu> = builtInKey('menu')
 
-/** What is malformed passes through, for `checkMenu` to refuse. */
+/** What is malformed passes through, for `createMenu` to refuse. */
 const merge = (items: readonly Partial<MenuItem>[]): readonly MenuItem[] => {
   if (!Array.isArray(items) || !items.every(isRecord)) return items as MenuItem[]
   const byName = new Map<unknown, Partial<MenuItem>>()
@@ -51,13 +43,7 @@ export const menuModule: Module = builtInModule({
     singleton(
       menuKey,
       [optional(permissionsKey), optional(featuresKey), supplied(input, menuOptions)],
-      (permissions, features, { items }) => {
-        const menu = checkMenu(merge(items), { permissions, features })
-        return Object.freeze<Menu>({
-          items: menu.items,
-          visibleTo: async (context) => visibleMenu(menu, checkContext(context)),
-        })
-      },
+      (permissions, features, { items }) => createMenu(merge(items), { permissions, features }),
     ),
   start: ({ resolve }) => resolve(menuKey),
 })
