@@ -27,7 +27,10 @@ export const createApp = async (data: Data, billing: Billing): Promise<Express> 
 
   // These run for no tenant.
   app.use(await pageRoutes())
-  app.use('/admin', managementConsole({ apiPath: '/admin/api' }))
+  app.use(
+    '/admin',
+    managementConsole({ apiPath: '/admin/api', invitationLink: '/#invitation=', supportLink: '/#visit=' }),
+  )
   app.get('/health', async (_req, res) => void res.sendStatus((await tenantry.health()).ok ? 200 : 503))
   app.get('/demo/users', (_req, res) => void res.json(demoUsers))
   app.use('/webhooks/stripe', stripeWebhook(billing))

@@ -301,6 +301,11 @@ describe("the tracker's page", () => {
     await press(page, 'Leave: Crew')
     await answer(page, 'Leave')
     await sees(rowOf(page, 'Teams', 'Crew'), 'Nobody yet')
+    await choose(page, 'Demo user', "Globex's owner")
+    expect(await listed(page, 'Activity')).to.include.members([
+      'Consultant to both left the team Crew',
+      'Consultant to both joined the team Crew',
+    ])
   })
 
   it('says what became of a subscription', async () => {
@@ -440,6 +445,7 @@ describe("the tracker's page", () => {
     await choose(page, 'As', "Globex's owner")
     await submit(page, 'Reason', 'Ticket 7', 'Start visit')
     await press(page, 'Finish: Get started')
+    await page.reload()
     await press(page, 'People')
     await sees(byRole(page, 'region', 'Support visit'), "You act as Globex's owner until")
     expect(await byRole(page, 'button', /^(Invite|Account)$/).count()).to.equal(0)
@@ -454,6 +460,38 @@ describe("the tracker's page", () => {
     expect(await listed(tenant, 'Activity')).to.include('Support visit: Ticket 7')
     await press(tenant, 'Account')
     expect(await listed(tenant, 'API keys')).to.deep.equal([])
+  })
+
+  it('ends a support visit on screen when the tenant revokes it', async () => {
+    const { id, owner } = await tracker.signUp('Private')
+    const start = tracker.as('operator').post(`/api/support/${id}/visits`)
+    const visit = (await start.send({ userId: 'newcomer', reason: 'Ticket 9' }).expect(201)).body
+    const page = await open(tracker, undefined, '', { path: `/#visit=${visit.secret}`, refusals: [401] })
+    await settled(page)
+    expect([await heading(page), page.url()]).to.deep.equal(['Private', `${tracker.origin}/`])
+    await owner.delete(`/api/keys/${visit.id}`).expect(204)
+    await byRole(page, 'button', 'Finish: Get started').click()
+    await byRole(page, 'button', 'Back to Support').waitFor()
+    expect(await listed(page, 'Projects')).to.deep.equal([])
+    await press(page, 'Back to Support')
+    expect(await heading(page)).to.equal('Support')
+  })
+
+  it('takes a support visit that was started in the console', async () => {
+    const { id } = await tracker.signUp('Entered')
+    const admin = await open(tracker, undefined, '', { path: `/admin/#token=${tracker.tokenOf('operator')}` })
+    await menuLink(admin, 'Support access').click()
+    await press(admin, 'Enter as a user')
+    for (const [label, text] of Object.entries({ 'Tenant id': id, 'User id': 'newcomer', Reason: 'Ticket 8' }))
+      await dialog(admin).getByLabel(label).fill(text)
+    await answer(admin, 'Start the visit')
+    await admin.goto(await byRole(admin, 'link', 'Open the application').evaluate((link) => link.href))
+    await sees(byRole(admin, 'region', 'Support visit'), 'You act as Newcomer until')
+    await settled(admin)
+    expect([await heading(admin), await byRole(admin, 'button', 'Upgrade to Pro').count()]).to.deep.equal([
+      'Entered',
+      0,
+    ])
   })
 
   it('opens the console as the same user', async () => {

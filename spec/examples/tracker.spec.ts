@@ -73,6 +73,24 @@ for (const [database, urlOf] of Object.entries({ SQLite: () => '', PostgreSQL: p
       await other.delete(`/api/projects/${id}`).expect(403)
     })
 
+    if (database === 'PostgreSQL') {
+      it("reads and writes as a confined role, and keeps Tenantry's tables in their own schema", async () => {
+        const tables = await sql(`select tablename, rowsecurity from pg_tables where schemaname = 'public' order by 1`)
+        expect(tables.map(Object.values)).to.deep.equal(
+          ['projects', 'subscriptions', 'teams'].map((name) => [name, true]),
+        )
+
+        // The tracker's login is a superuser, which no policy stops. So this one bites only on the confined role.
+        const owner = as('globex-owner', 'globex')
+        await sql('create policy closed on teams as restrictive using (false)')
+        await sql(`insert into teams values ('globex', 'Hidden')`)
+        const [listed, made] = [await owner.get('/api/teams'), await owner.post('/api/teams').send({ name: 'New' })]
+        await sql('drop policy closed on teams')
+        expect([listed.body, made.status]).to.deep.equal([[], 500])
+        expect((await read(owner, '/api/teams')).map(({ id }) => id)).to.deep.equal(['Hidden'])
+      })
+    }
+
     it('pages through what one may see, with what one may do', async () => {
       const owner = as('acme-owner', 'acme')
       const pages = [await pageOf(owner, 1), await pageOf(owner, 2)]

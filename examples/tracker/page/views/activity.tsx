@@ -8,7 +8,16 @@ interface Happening {
   readonly type: string
   readonly at: string
   readonly by?: { userId?: string; actor?: { userId?: string } } | null
-  readonly data: { name?: string; userId?: string; email?: string; role?: string; reason?: string }
+  readonly data: {
+    name?: string
+    userId?: string
+    email?: string
+    role?: string
+    reason?: string
+    record?: { type: string; id: string }
+    relation?: string
+    subject?: { userId?: string; id?: string }
+  }
 }
 
 /** Types read as words: `project.created` is “Project created”. These do not. */
@@ -20,12 +29,23 @@ const titles = new Map([
   ['grants.changed', 'Permissions changed'],
 ])
 
-const ActivityRow = ({ type, at, by, data }: Happening) => {
-  const nameOf = useNameOf()
+const titleOf = ({ type, data }: Happening, nameOf: (userId: string) => string): string => {
+  const { record, relation, subject = {} } = data
+  if (record) {
+    const added = type === 'share.added'
+    const whom = subject.userId ? nameOf(subject.userId) : `the team ${subject.id}`
+    if (record.type === 'team') return `${whom} ${added ? 'joined' : 'left'} the team ${record.id}`
+    return `${added ? 'Shared' : 'No longer shared'} with ${whom} as ${relation}`
+  }
   const title = titles.get(type) ?? type.charAt(0).toUpperCase() + type.slice(1).replace('.', ' ')
-  const subject = data.reason ?? data.name ?? data.email ?? data.role ?? (data.userId && nameOf(data.userId))
+  const about = data.reason ?? data.name ?? data.email ?? data.role ?? (data.userId && nameOf(data.userId))
+  return about ? `${title}: ${about}` : title
+}
+
+const ActivityRow = (event: Happening) => {
+  const [{ at, by }, nameOf] = [event, useNameOf()]
   const who = [by?.actor?.userId, by?.userId].flatMap((userId) => (userId ? nameOf(userId) : [])).join(' as ')
-  return <Row title={subject ? `${title}: ${subject}` : title} detail={`${who || 'The tracker'} · ${time(at)}`} />
+  return <Row title={titleOf(event, nameOf)} detail={`${who || 'The tracker'} · ${time(at)}`} />
 }
 
 export const Activity = () => (

@@ -30,8 +30,8 @@ const Visiting = ({ secret, onEnd }: { secret: string; onEnd(): void }) => {
           <>
             <section class="banner" aria-label="Support visit">
               <p>
-                <strong>Support visit.</strong> You act as {nameOf(userId)} until {time(until)}. {name} can see all that
-                you change.
+                <strong>Support visit.</strong> You act as {nameOf(userId)} until {time(until)}. {name} can see this
+                visit, and end it.
               </p>
               <ActionButton text="End visit" action={() => api.send('DELETE', '/api/visit').then(onEnd)} />
             </section>
