@@ -34,6 +34,12 @@ describe('the logs in the console', () => {
     await sees(page, 'Nothing matches')
   })
 
+  it('leads from a share in the log of all tenants to its record', async () => {
+    const page = await open(await start(), 'host', 'audit')
+    await byRole(page, 'link', 'project:apollo').first().click()
+    await byRole(page, 'heading', 'Project Moon landing').waitFor()
+  })
+
   it('puts keys, visits, invitations and new roles into words', async () => {
     const app = await start()
     const [acme, as] = [

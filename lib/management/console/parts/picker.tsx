@@ -90,7 +90,9 @@ export const Picker = (props: PickerProps): VNode => {
         {(choices) => (
           <ul>
             {choices.map(({ id, name }) => (
-              <li key={id}>{choice(id, 'choice', [<span>{name ?? id}</span>, ' ', name && <code>{id}</code>])}</li>
+              <li key={id}>
+                {choice(id, 'choice', [<span>{name ?? id}</span>, ' ', name && name !== id && <code>{id}</code>])}
+              </li>
             ))}
           </ul>
         )}

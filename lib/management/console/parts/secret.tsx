@@ -46,7 +46,7 @@ export const Secret = ({ label, value, text, onClose, children }: SecretProps): 
           value={value}
           onFocus={() => input.current?.select()}
         />
-        <button aria-live="polite" onClick={copy}>
+        <button aria-live="polite" onClick={() => void copy()}>
           {copyLabel}
         </button>
       </div>

@@ -2,6 +2,8 @@ import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import { Badge } from '../parts/states.js'
 import { Table } from '../parts/table.js'
+import { linkTo } from '../state/route.js'
+import { useScope } from '../state/scope.js'
 import { api } from '../state/session.js'
 import { authorOf, capitalized, counted, formatNumber } from '../wording.js'
 import { type Entry, isCount, nameOf, textOf, verbOf } from './audit-wording.js'
@@ -67,6 +69,11 @@ const Row = ({ entry, allTenants }: { entry: Entry; allTenants: boolean }): VNod
   const isTenant = isCount(entry) || (provider === 'T' && key === '')
   const kind = isTenant ? (tenantId === null ? 'Host' : 'Tenant') : (holders.get(provider) ?? provider)
   const what = isCount(entry) ? 'Count of use, corrected' : provider === 'share' ? 'Share' : areas.get(area)
+  const [type, ...id] = key.split(':')
+  const link =
+    useScope().caller.may.records &&
+    provider === 'share' &&
+    linkTo('shares', { type, id: id.join(':'), ...(allTenants && { tenant: tenantId ?? undefined }) })
   return (
     <tr>
       <th scope="row">
@@ -74,7 +81,14 @@ const Row = ({ entry, allTenants }: { entry: Entry; allTenants: boolean }): VNod
         <small>{what ?? capitalized(area)}</small>
       </th>
       <td>
-        {kind} <span class="name">{isTenant ? tenantId : key}</span>
+        {kind}{' '}
+        {link ? (
+          <a class="name" href={link}>
+            {key}
+          </a>
+        ) : (
+          <span class="name">{isTenant ? tenantId : key}</span>
+        )}
         {allTenants && !isTenant && tenantId !== null && <small>in the tenant {tenantId}</small>}
       </td>
       <td>

@@ -75,7 +75,7 @@ export const VisitBanner = (): VNode | null => {
     setVisit(undefined)
     startAfresh()
   }
-  const action = visit && <button onClick={() => leaving.run(() => leave(visit.id))}>End the visit</button>
+  const action = visit && <button onClick={() => void leaving.run(() => leave(visit.id))}>End the visit</button>
   return (
     <div class="stack banner">
       <Notice
