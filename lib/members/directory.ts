@@ -8,7 +8,7 @@ import type { FeatureDefinition } from '../features/definitions.js'
 import { withAuthority } from '../permissions/authority/index.js'
 import type { PermissionChecker } from '../permissions/checker.js'
 import { checkMember, memberships, type RoleMember, rolesIn } from '../permissions/holders.js'
-import { defaultRolesIn } from '../permissions/resolvers.js'
+import { namedRolesOf } from '../permissions/role-records.js'
 import type { RecordChecker } from '../records/checker.js'
 import { engineOn } from '../records/engine.js'
 import type { Holder } from '../store/adapter.js'
@@ -92,14 +92,14 @@ export const memberRulesOf = (options: MemberDirectoryOptions): MemberRules => {
   const { store, permissions, ownerRole, records, seatless: given = [] } = options
   checkDefinition(Array.isArray(given), `${user}: seatless must be an array of roles, but is ${show(given)}.`)
   const seatless = Array.from(given, (role) => checkId(role, `${user}: a role in seatless`, 'invalid-definition'))
-  const ownerRoles = ownerRole === undefined ? [] : [checkId(ownerRole, `${user}: ownerRole`, 'invalid-definition')]
+  if (ownerRole !== undefined) checkId(ownerRole, `${user}: ownerRole`, 'invalid-definition')
   return {
     strict: backendOf(store, user).policy.strict === true,
     ownerRole,
     seats: seatsOf(options),
     seatless,
     now: clockOf(options.now, user),
-    namedRoles: [...defaultRolesIn(permissions?.resolvers ?? []), ...ownerRoles, ...seatless],
+    namedRoles: namedRolesOf(permissions, { members: { ownerRole, seatless } }),
     parts: storedParts(records === undefined ? undefined : engineOn(records, store, user)),
   }
 }

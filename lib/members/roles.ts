@@ -5,7 +5,7 @@ import { checkKeys } from '../core/options.js'
 import { withAuthority } from '../permissions/authority/index.js'
 import type { PermissionChecker } from '../permissions/checker.js'
 import { checkMember, memberships, type RoleMember, rolesIn } from '../permissions/holders.js'
-import { defaultRolesIn } from '../permissions/resolvers.js'
+import { namedRolesOf } from '../permissions/role-records.js'
 import { backendOf, type Store, type StoreBackend } from '../store/store.js'
 import type { TenantRole } from '../store/stored-part.js'
 import type { WriteOptions } from '../store/write-options.js'
@@ -86,6 +86,6 @@ export const createRoleDirectory = (options: {
   const user = 'createRoleDirectory'
   checkKeys(options, ['store', 'permissions'], user)
   const backend = withAuthority(backendOf(options.store, user), options.permissions, user)
-  const namedRoles = defaultRolesIn(options.permissions?.resolvers ?? [])
+  const namedRoles = namedRolesOf(options.permissions, backend.policy)
   return roleDirectoryOf(backend, { strict: backend.policy.strict === true, namedRoles, parts: storedParts(undefined) })
 }

@@ -35,6 +35,9 @@ export const requireTenant = async (reader: Reader, tenantId: TenantId): Promise
   throw tenantryError('tenant-not-found', `There is no tenant ${show(tenantId)}.`)
 }
 
+export const isInactive = async (reader: Reader, tenantId: TenantId): Promise<boolean> =>
+  tenantId !== null && (await reader.read(tenantRecordHolder(tenantId))).get('active') === false
+
 export const lastOwner = (ownerRole: string): Error =>
   tenantryError('last-owner', `Nobody would have the role ${show(ownerRole)}. Give it to another member first.`)
 

@@ -5,7 +5,8 @@ import type { TenantId } from '../core/ids.js'
 import { memberships } from '../permissions/holders.js'
 import type { Reader } from '../store/reader.js'
 import type { Writer } from '../store/writer.js'
-import { countInvitations, isOpen, scanInvitations } from './invitations/stored.js'
+import { openInvitations } from './invitations/open.js'
+import { countInvitations } from './invitations/stored.js'
 import type { MemberRules } from './rules.js'
 
 /** A limit of 2.5 has room for two members, and a negative one for none. */
@@ -28,8 +29,7 @@ const seatedMembers = async (rules: MemberRules, reader: Reader, tenantId: Tenan
 const seatedInvitations = async (rules: MemberRules, reader: Reader, tenantId: TenantId): Promise<number> => {
   const now = (rules.now ?? Date.now)()
   let count = 0
-  for await (const { record } of scanInvitations(reader, tenantId))
-    if (isOpen(record, now) && takesSeat(rules, record.roles)) count++
+  for await (const { record } of openInvitations(reader, tenantId, now)) if (takesSeat(rules, record.roles)) count++
   return count
 }
 

@@ -10,17 +10,21 @@ import type { MemberRules } from './rules.js'
 
 export const creation = (role: TenantRole): Edit => ({ holder: createdHolder(role), name: 'created', value: true })
 
-/** Under `strict`, only roles that exist can be given. */
-export const requireRoles = async (
+/** Under `strict`, only roles that exist can be given. This finds one that cannot. */
+export const missingRole = async (
   rules: MemberRules,
   reader: Reader,
   tenantId: TenantId,
   roles: readonly string[],
-): Promise<void> => {
-  for (const role of rules.strict ? roles : []) {
-    if (await roleExists(rules, reader, { tenantId, role })) continue
-    throw tenantryError('invalid-value', `There is no role ${show(role)}. Create it first, with roleDirectory.create.`)
-  }
+): Promise<string | undefined> => {
+  for (const role of rules.strict ? roles : []) if (!(await roleExists(rules, reader, { tenantId, role }))) return role
+  return undefined
+}
+
+export const requireRoles = async (...args: Parameters<typeof missingRole>): Promise<void> => {
+  const role = await missingRole(...args)
+  if (role === undefined) return
+  throw tenantryError('invalid-value', `There is no role ${show(role)}. Create it first, with roleDirectory.create.`)
 }
 
 /** A page of the roles that exist, in the order of their names. */

@@ -2,8 +2,7 @@ import { show, tenantryError } from '../core/errors.js'
 import { checkTenantId, type TenantId } from '../core/ids.js'
 import { isValidDate } from '../core/kinds.js'
 import { checkArgument, checkDefinition, checkKeys } from '../core/options.js'
-import { defaultRolesIn } from '../permissions/resolvers.js'
-import { roleExists } from '../permissions/role-records.js'
+import { namedRolesOf, roleExists } from '../permissions/role-records.js'
 import { checkPageSize } from '../store/pages.js'
 import type { Reader } from '../store/reader.js'
 import type { SqlAccess } from '../store/sql/database.js'
@@ -181,7 +180,7 @@ export const createRecordManager = <Action extends string, Type extends string>(
     if (kind === 'user' && (await reader.read(membershipHolder(tenantId, subject))).size === 0) {
       throw invalid(`The user ${show(subject)} is not a member of the tenant. Add them first.`)
     }
-    const namedRoles = defaultRolesIn(engine.permissions?.resolvers ?? [])
+    const namedRoles = namedRolesOf(engine.permissions, backend.policy)
     if (kind === 'role' && !(await roleExists({ namedRoles }, reader, { tenantId, role: subject }))) {
       throw invalid(`There is no role ${show(subject)}. Create it first.`)
     }

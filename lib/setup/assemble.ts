@@ -34,11 +34,11 @@ export const assemble = ({ store: given, blobs: blobsOn, ...checkers }: Made, op
   const plain = backendOf(given, 'createTenantry')
   const recorder = options.events === undefined ? undefined : createRecorder(plain)
   const judged = withAuthority(
-    plain.withPolicy({ strict, veto, recorder, authority: undefined }),
+    plain.withPolicy({ strict, members, veto, recorder, authority: undefined }),
     permissions,
     'createTenantry',
   )
-  const backend = withKeyChecks(judged, options, permissions)
+  const backend = withKeyChecks(judged, options, checkers)
   const { store } = backend
   const records = createRecordChecker({ store, types, permissions, features, now }) as FullRecordChecker
   checkNamedScopes(permissions, records)

@@ -24,8 +24,14 @@ export interface Claim extends Pick<WriteOptions, 'needs'>, Pick<Command, 'tenan
   readonly inTransaction: boolean
 }
 
-/** Judges callers by one permission checker. It gives the check for the write's transaction, or refuses at once. */
-export type Authority = (claim: Claim) => Promise<Check>
+export interface Authorization {
+  readonly check: Check
+  /** What a write in a tenant relies on the host for: the rights of an operator, or of the staff member behind a visit. */
+  readonly hostCheck?: Check
+}
+
+/** Judges callers by one permission checker. It gives the checks for the write's transaction, or refuses at once. */
+export type Authority = (claim: Claim) => Promise<Authorization>
 
 /** Stores the events of a command, in its transaction. */
 export type Recorder = (writer: Writer, journal: Journal) => Promise<void>
@@ -92,31 +98,25 @@ export const createRunner = (storage: Storage, cache: Cache): Runner => {
     async (context, ask) =>
       askInsideWrite(storage, ask(readingThrough(cache.versions, reader)(context)))
 
-  const authorize = (command: Command<unknown>, options: CommandOptions, inTransaction: boolean): Promise<Check> => {
-    const { as, needs, authority } = options
+  const authorize = (
+    { tenantId, authority, operator }: Command<unknown>,
+    { as, needs, authority: judge }: CommandOptions,
+    inTransaction: boolean,
+  ): Promise<Authorization> => {
     checkDefinition(
-      authority !== undefined,
+      judge !== undefined,
       'A write with as needs a checker. Use the parts of createTenantry, or pass permissions to a factory that takes it.',
     )
-    const { tenantId, operator } = command
-    return authority({
-      as: as as Context,
-      needs,
-      tenantId,
-      authority: command.authority,
-      operator,
-      storage,
-      inTransaction,
-    })
+    return judge({ as: as as Context, needs, tenantId, authority, operator, storage, inTransaction })
   }
 
   return async <A>(command: Command<A>, options: RunOptions, joined?: OpenTransaction) => {
     const { tenantId, tenantRecords } = command
     const by = actorOf(options.as ?? options.by)
-    const check = options.as && (await authorize(command, options, joined !== undefined))
+    const { check, hostCheck } = (options.as && (await authorize(command, options, joined !== undefined))) ?? {}
     const locks: Locks = command.locks ?? { tenants: [tenantId], tenantRecords }
-    // A revocation on the host must come before an operator's write, or wait for its commit.
-    const operatorLocks: Locks | undefined = check && by?.tenantId !== tenantId ? { shared: [null] } : undefined
+    // A revocation on the host must come before such a write, or wait for its commit.
+    const hostLocks: Locks | undefined = hostCheck && { shared: [null] }
 
     const perform = async (transaction: StorageTransaction, effects: Effects): Promise<A> => {
       const journal = options.recorder && createJournal()
@@ -125,11 +125,11 @@ export const createRunner = (storage: Storage, cache: Cache): Runner => {
       await checkVersion(command, options, writer)
       const result = await command.apply(writer)
       // The application's transaction may last long, and would hold up the host all that time. So it takes that lock
-      // only as it commits, and checks the operator once more.
-      if (joined && operatorLocks) {
+      // only as it commits, and checks once more.
+      if (joined && hostLocks) {
         const recheck = async (): Promise<void> => {
-          await transaction.lock(operatorLocks)
-          await check?.(writer)
+          await transaction.lock(hostLocks)
+          await hostCheck?.(writer)
         }
         effects.add('beforeCommit', recheck, transaction)
       }
@@ -141,7 +141,7 @@ export const createRunner = (storage: Storage, cache: Cache): Runner => {
 
     const effects = createEffects(cache)
     const commit = async (): Promise<A> =>
-      callAdapter('write', () => storage.write({ ...locks, ...operatorLocks }, (open) => perform(open, effects)))
+      callAdapter('write', () => storage.write({ ...locks, ...hostLocks }, (open) => perform(open, effects)))
     return effects.settle(inTurn(storage.locksNothing ? null : tenantId, commit))
   }
 }

@@ -50,6 +50,10 @@ export interface Policy {
   /** A set-up with the option `events` has one. */
   readonly recorder?: Recorder
   readonly strict?: boolean
+  /** The option `members`, whose roles exist in every tenant. */
+  readonly members?: { readonly ownerRole?: string; readonly seatless?: readonly string[] }
+  /** Whether the client ids that begin with `key:` are those of API keys. */
+  readonly hasKeys?: boolean
   /** The option `veto`. Under `strict` it is asked about record actions too. */
   veto?(question: { readonly context: Context; readonly permission: Named; readonly resource?: unknown }): unknown
 }

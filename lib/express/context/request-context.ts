@@ -5,8 +5,9 @@ import { show, tenantryError } from '../../core/errors.js'
 import { checkDefinition, checkKeys, checkTypes } from '../../core/options.js'
 import type { Pipeline } from '../../core/pipeline.js'
 import type { ApiKeys } from '../../members/keys/index.js'
+import { setUpOf } from '../../tenants/set-up.js'
 import { type AdmissionOptions, createAdmission, mismatch } from './admission.js'
-import { keyBearerOf } from './api-keys.js'
+import { checkNoKey, keyBearerOf } from './api-keys.js'
 import { attachContext, findContext } from './context-of.js'
 import { type Authenticate, callerOf, type Identity } from './identity.js'
 import { type Middleware, middleware } from '../middleware.js'
@@ -70,12 +71,13 @@ export const requestContext = (given: RequestContextOptions = {}): Middleware =>
   const authenticate = immediate({ authenticate: options.authenticate ?? ((): null => null) }, 'authenticate')
   const tenantNamedBy = createTenantNaming(tenantResolvers ?? [], options)
   const admit = createAdmission(options, options.tenantry !== undefined)
-  const keys = keyBearerOf(options.tenantry?.apiKeys)
+  const keyOf = keyBearerOf(options.tenantry?.apiKeys)
+  const hasKeys = keyOf !== undefined || (options.tenants && setUpOf(options.tenants)?.backend.policy.hasKeys)
 
   const contextFor = (req: Request, identity: Identity | null): Awaitable<Context> => {
     if (identity === null) return andThen(tenantNamedBy(req, null), (named) => admit(undefined, named))
     const caller = callerOf(identity)
-    keys?.checkOther(caller.identity)
+    if (hasKeys) checkNoKey(caller.identity)
     return andThen(tenantNamedBy(req, caller.identity), (named) => {
       if (caller.home !== undefined && mayEnter === undefined) return admit(caller, named)
       const signIn = { identity: caller.identity, mayEnter }
@@ -96,7 +98,7 @@ export const requestContext = (given: RequestContextOptions = {}): Middleware =>
     })
 
   const contextOfCaller = (req: Request): Awaitable<Context> => {
-    const key = keys?.contextOf(req)
+    const key = keyOf?.(req)
     if (key !== undefined) return andThen(key, (context) => stayAtHome(req, context))
     return andThen(authenticate(req), (identity) => contextFor(req, identity))
   }

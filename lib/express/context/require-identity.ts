@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http'
 import { andThen } from '../../core/awaitable.js'
 import { show, tenantryError } from '../../core/errors.js'
 import { checkDefinition } from '../../core/options.js'
+import { isUnlimited } from '../../members/keys/stored.js'
 import { type Middleware, middleware } from '../middleware.js'
 import { type Authenticate, callerOf, type Identity } from './identity.js'
 
@@ -12,7 +13,8 @@ type Carrier = IncomingMessage & { [key]?: Identity | undefined }
 
 /**
  * Signs the caller in for a route that comes before any tenant, such as signing up, and refuses an anonymous one with
- * `unauthenticated`. It makes no context, so mount the route before `requestContext`.
+ * `unauthenticated`, and one with scopes or an actor with `permission-denied`. It makes no context, so mount the route
+ * before `requestContext`.
  *
  * @example
  * app.post('/sign-up', requireIdentity(authenticate), (req, res) => signUp(identityOf(req).principal.userId))
@@ -27,7 +29,11 @@ export const requireIdentity = (authenticate: Authenticate): Middleware => {
     carrier[key] = undefined
     return andThen(authenticate(req), (identity) => {
       if (identity === null) throw tenantryError('unauthenticated', 'Sign in first.')
-      carrier[key] = callerOf(identity).identity
+      const checked = callerOf(identity).identity
+      // No scope stands for being signed in, and no checker stands behind such a route.
+      if (!isUnlimited(checked.principal))
+        throw tenantryError('permission-denied', 'This needs a sign-in of your own, with no scopes, actor or key.')
+      carrier[key] = checked
     })
   })
 }

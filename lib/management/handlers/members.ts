@@ -78,7 +78,11 @@ export const memberHandlers = (members: Members, parts: Parts): Handlers<typeof 
 
   addMember: async (request) => {
     const [member, roles] = [memberOf(request), checkRoles(request.body.roles)]
-    await members.add(member, roles, await checkedWrite(parts, request, members, mayChange(member, giving(roles))))
+    await members.add(
+      member,
+      roles,
+      await checkedWrite(parts, request, members, mayChange(parts, member, giving(roles))),
+    )
     return { userId: member.userId, roles: await members.roleDirectory.rolesOf(member) }
   },
 
@@ -91,7 +95,7 @@ export const memberHandlers = (members: Members, parts: Parts): Handlers<typeof 
 
   removeMember: async (request) => {
     const member = memberOf(request)
-    await members.remove(member, await checkedWrite(parts, request, members, mayChange(member, leaving)))
+    await members.remove(member, await checkedWrite(parts, request, members, mayChange(parts, member, leaving)))
   },
 
   listOwnTenants: ({ req, query }) => ownTenantsOf(members, parts, req, query),

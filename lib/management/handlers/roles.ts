@@ -5,7 +5,7 @@ import { isBuiltIn } from '../../members/roles.js'
 import type { MemberRules } from '../../members/rules.js'
 import { listRoles } from '../../members/stored-roles.js'
 import { memberships } from '../../permissions/holders.js'
-import { defaultRolesIn } from '../../permissions/resolvers.js'
+import { namedRolesOf } from '../../permissions/role-records.js'
 import type { Command } from '../../store/command.js'
 import type { CommandOptions } from '../../store/runner.js'
 import type { TenantMember, TenantRole } from '../../store/stored-part.js'
@@ -15,28 +15,35 @@ import { pagesOf, searchKeys, searchPage } from '../paging.js'
 import type { Parts } from '../parts.js'
 import { type Handlers, type Managed, notManaged } from '../request.js'
 
-const plainRules: MemberRules = { strict: false, namedRoles: [], parts: [] }
+/** Only the authority of a command with these rules is used. */
+const rulesOf = ({ store: { policy } }: Parts): MemberRules => ({
+  strict: policy.strict === true,
+  ownerRole: policy.members?.ownerRole,
+  namedRoles: [],
+  parts: [],
+})
 
-export const mayChange = (member: TenantMember, plan: Parameters<typeof changeRoles>[2]): Command =>
-  changeRoles(plainRules, member, plan)
+export const mayChange = (parts: Parts, member: TenantMember, plan: Parameters<typeof changeRoles>[2]): Command =>
+  changeRoles(rulesOf(parts), member, plan)
 
 /** A directory of the application's own may drop its options, so there the caller is judged beforehand as well. */
 export const checkedWrite = async (
   { store }: Parts,
   { context, write }: Managed,
   directory: object,
-  { tenantId, authority }: Command,
+  { tenantId, authority, operator }: Command,
 ): Promise<CommandOptions> => {
   if (isBuiltIn(directory)) return write
-  const check = await write.authority?.({
+  const authorization = await write.authority?.({
     as: context,
     needs: write.needs,
     tenantId,
     authority,
+    operator,
     storage: store.storage,
     inTransaction: false,
   })
-  await check?.(store)
+  await authorization?.check(store)
   return write
 }
 
@@ -57,12 +64,16 @@ export const roleHandlers = (roles: NonNullable<Parts['roles']>, parts: Parts): 
     (method: 'assign' | 'unassign', plan: typeof giving) =>
     async (request: Managed & { readonly params: { role: string; userId: string } }) => {
       const [member, { role }] = [memberOf(request), roleOf(request)]
-      await roles[method](member, role, await checkedWrite(parts, request, roles, mayChange(member, plan([role]))))
+      await roles[method](
+        member,
+        role,
+        await checkedWrite(parts, request, roles, mayChange(parts, member, plan([role]))),
+      )
     }
 
   return {
     listRoles: ({ tenantId, query }) => {
-      const named = defaultRolesIn(permissions.resolvers)
+      const named = namedRolesOf(permissions, store.policy)
       const source = pagesOf(
         (page) => listRoles(named, store, tenantId, checkPage(page, 'list')),
         String,
@@ -80,7 +91,7 @@ export const roleHandlers = (roles: NonNullable<Parts['roles']>, parts: Parts): 
     },
     removeRole: async (request) => {
       const role = roleOf(request)
-      await roles.remove(role, await checkedWrite(parts, request, roles, removeRole(plainRules, role)))
+      await roles.remove(role, await checkedWrite(parts, request, roles, removeRole(rulesOf(parts), role)))
     },
     listMembers: (request) =>
       searchKeys(store, { ...memberships, tenantId: request.tenantId, holding: roleOf(request).role }, request.query),

@@ -1,6 +1,6 @@
 // Making, accepting and revoking an invitation. Each is one write.
 import { type Context, createContext } from '../../core/context.js'
-import { isTenantryError, tenantryError, type TenantryError } from '../../core/errors.js'
+import { isTenantryError, show, tenantryError, type TenantryError } from '../../core/errors.js'
 import type { TenantId } from '../../core/ids.js'
 import { limits } from '../../core/limits.js'
 import type { Named } from '../../core/pipeline.js'
@@ -13,10 +13,11 @@ import type { WriteOptions } from '../../store/write-options.js'
 import type { Writer } from '../../store/writer.js'
 import { mayGiveRoles, mayGiveRolesAsOperator } from '../authority.js'
 import { accepting, changeRoles } from '../commands.js'
-import { type MemberRules, requireTenant } from '../rules.js'
+import { isInactive, type MemberRules, requireTenant } from '../rules.js'
 import { requireSeat, takesSeat } from '../seats.js'
 import type { Presented, Reference } from '../secrets.js'
-import { requireRoles } from '../stored-roles.js'
+import { missingRole, requireRoles } from '../stored-roles.js'
+import { openInvitations } from './open.js'
 import {
   countInvitations,
   endInvitation,
@@ -30,7 +31,6 @@ import {
   planTidying,
   readInvitation,
   saveInvitation,
-  scanInvitations,
   type StoredInvitation,
   type Terms,
 } from './stored.js'
@@ -93,8 +93,8 @@ export const createInvitation = (
   const apply = async (writer: Writer): Promise<void> => {
     await requireTenant(writer, tenantId)
     let replaced: StoredInvitation | undefined
-    for await (const one of scanInvitations(writer, tenantId, { holding: labels.address(record.email) })) {
-      if (isOpen(one.record, now)) replaced = one
+    for await (const one of openInvitations(writer, tenantId, now, { holding: labels.address(record.email) })) {
+      replaced = one
     }
     await requireRoles(rules, writer, tenantId, roles)
     if (takesSeat(rules, roles) && !takesSeat(rules, replaced?.record.roles ?? []))
@@ -131,7 +131,7 @@ export const revokeInvitation = (reference: Reference): Command => ({
 type Accepted = Extract<Outcome, { acceptedBy: string }>
 
 /** The open invitation of a secret, or who has accepted it. Anything else is refused. */
-export const lookUp = async (
+const openOrAccepted = async (
   reader: Reader,
   presented: Presented,
   now: number,
@@ -146,13 +146,24 @@ export const lookUp = async (
   return invitation
 }
 
-/** Refuses an invitation whose inviter would not meet `rule` today. */
-export const checkInviter = async (
+/** The same, in an active tenant. Whoever has no real secret learns nothing of the tenant. */
+export const lookUp: typeof openOrAccepted = async (reader, presented, now) => {
+  const [found, { tenantId }] = [await openOrAccepted(reader, presented, now), presented]
+  await requireTenant(reader, tenantId)
+  if (await isInactive(reader, tenantId))
+    throw tenantryError('tenant-inactive', `The tenant ${show(tenantId)} is not active.`)
+  return found
+}
+
+/** Refuses an invitation that could not be made today: one of its roles is gone, or its inviter would not meet `rule`. */
+export const checkStillHolds = async (
   backend: StoreBackend,
+  rules: MemberRules,
   reader: Reader,
-  { tenantId, terms }: StoredInvitation,
+  { tenantId, record, terms }: StoredInvitation,
   rule: Rule,
 ): Promise<void> => {
+  if ((await missingRole(rules, reader, tenantId, record.roles)) !== undefined) throw refusal('withdrawn')
   const { inviter, needs } = terms
   if (inviter === undefined) return
   const roles = new Set([...(inviter.principal?.roles ?? []), ...(await storedRolesOf(reader, inviter))])
@@ -164,7 +175,7 @@ export const checkInviter = async (
     inTransaction: true,
   }
   try {
-    const check = await backend.policy.authority!({
+    const { check } = await backend.policy.authority!({
       ...claim,
       authority: mayInvite(rule),
       operator: mayGiveRolesAsOperator,
@@ -208,7 +219,7 @@ export const acceptInvitation = (
     if (await hasLeftSince(writer, member, found.terms)) throw refusal('withdrawn')
     // The rule is that of adding this very user, so nobody changes their own roles by inviting themselves.
     const joining = changeRoles(rules, member, accepting(roles))
-    await checkInviter(backend, writer, found, joining.authority)
+    await checkStillHolds(backend, rules, writer, found, joining.authority)
     await joining.apply(writer)
     await endInvitation(writer, found, { acceptedBy: userId })
     return { tenantId, roles }

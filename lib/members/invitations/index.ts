@@ -6,7 +6,6 @@ import { checkKeys } from '../../core/options.js'
 import type { StoreBackend } from '../../store/store.js'
 import { checkWriteOptions, type WriteOptions } from '../../store/write-options.js'
 import { checkField, fieldError } from '../../tenants/fields.js'
-import { activeTenantChecker, type TenantLookup } from '../../tenants/lookup.js'
 import { checkPage, type Page } from '../../tenants/records.js'
 import { mayGiveRoles } from '../authority.js'
 import { checkRoles, checkUntil, dayMs, type Maker, makerOf } from '../fields.js'
@@ -16,14 +15,15 @@ import { checkReference, hashOf, newId, newSecret, readSecret, type Reference } 
 import {
   type Acceptance,
   acceptInvitation,
-  checkInviter,
+  checkStillHolds,
   createInvitation,
   type Invitee,
   lookUp,
   refusal,
   revokeInvitation,
 } from './commands.js'
-import { type InvitationRecord, isOpen, scanInvitations } from './stored.js'
+import { openInvitations } from './open.js'
+import type { InvitationRecord } from './stored.js'
 
 export interface Invitation {
   readonly id: string
@@ -94,9 +94,8 @@ const invitationOf = ({ tenantId, id }: Reference, record: InvitationRecord): In
   until: new Date(record.until),
 })
 
-export const createInvitations = (backend: StoreBackend, rules: MemberRules, tenants: TenantLookup): Invitations => {
+export const createInvitations = (backend: StoreBackend, rules: MemberRules): Invitations => {
   const { now = Date.now } = rules
-  const checkTenant = activeTenantChecker(tenants, 'invitations')
   const requireFormat = (): void => backend.requireFormat(3, 'An invitation')
 
   /** A secret that is not known gets no further, so it takes no lock and puts nothing into the cache. */
@@ -104,9 +103,7 @@ export const createInvitations = (backend: StoreBackend, rules: MemberRules, ten
     requireFormat()
     const presented = readSecret(prefix, secret)
     if (presented === undefined) throw refusal('unknown')
-    const found = await lookUp(reader, presented, now())
-    await checkTenant(presented.tenantId)
-    return { presented, found }
+    return { presented, found: await lookUp(reader, presented, now()) }
   }
 
   return Object.freeze<Invitations>({
@@ -129,7 +126,7 @@ export const createInvitations = (backend: StoreBackend, rules: MemberRules, ten
     find: async (secret) => {
       const { found } = await lookUpSecret(secret, backend)
       if ('acceptedBy' in found) throw refusal('unknown')
-      await checkInviter(backend, backend, found, mayGiveRoles(rules, found.record.roles))
+      await checkStillHolds(backend, rules, backend, found, mayGiveRoles(rules, found.record.roles))
       return invitationOf(found, found.record)
     },
 
@@ -151,8 +148,8 @@ export const createInvitations = (backend: StoreBackend, rules: MemberRules, ten
       requireFormat()
       const [checked, time] = [checkPage(page, 'list'), now()]
       const open: Invitation[] = []
-      for await (const one of scanInvitations(backend, checkTenantId(tenantId), checked)) {
-        if (isOpen(one.record, time) && open.push(invitationOf(one, one.record)) === checked.limit) break
+      for await (const one of openInvitations(backend, checkTenantId(tenantId), time, checked)) {
+        if (open.push(invitationOf(one, one.record)) === checked.limit) break
       }
       return open
     },

@@ -8,12 +8,14 @@ import { type FeatureChecker, featureDisabled } from '../../features/checker.js'
 import type { PermissionChecker } from '../../permissions/checker.js'
 import { createDecodedValues } from '../../store/cache/decoded.js'
 import { readingThrough } from '../../store/cache/snapshot.js'
+import type { Check } from '../../store/command.js'
 import type { Reader } from '../../store/reader.js'
 import { askInsideWrite, type Authority } from '../../store/runner.js'
 import type { StoreBackend } from '../../store/store.js'
 import { membershipHolder, type Values } from '../../store/values.js'
 import { activeTenantChecker, type TenantLookup } from '../../tenants/lookup.js'
 import type { RoleDirectory } from '../roles.js'
+import { isInactive } from '../rules.js'
 import { type Presented, readSecret } from '../secrets.js'
 import { createUseNotes, noteEveryMs } from './last-use.js'
 import { type KeyOptions, type KeyRules, staffContext } from './options.js'
@@ -158,39 +160,53 @@ export const createVerifier = (
   }
 }
 
-/** The same store, which also refuses a write by a key that has ended, or lost a role, since its context was made. */
+/** The same store, which also refuses a write by a key that would not be let in now, or that has lost a role. */
 export const withKeyChecks = (
   backend: StoreBackend,
   { apiKeys, impersonation, now: clock }: KeyOptions & { readonly now?: () => Date },
-  permissions: PermissionChecker,
+  { permissions, features }: Pick<KeyParts, 'permissions' | 'features'>,
 ): StoreBackend => {
   const { authority } = backend.policy
   if (apiKeys === undefined || authority === undefined) return backend
   const [visitPermission, now] = [impersonation?.permission, clockOf(clock, 'createTenantry')]
 
+  const ask = (reader: Reader, context: Context, question: (context: Context) => Promise<boolean>): Promise<boolean> =>
+    askInsideWrite(backend.storage, question(readingThrough(backend.versions, reader)(context)))
+
+  const isStaff = async (reader: Reader, userId: string | undefined): Promise<boolean> => {
+    if (visitPermission === undefined || userId === undefined) return false
+    const staff = staffContext(userId, (await reader.read(membershipHolder(null, userId))).keys())
+    return ask(reader, staff, (context) => permissions.isGranted(context, visitPermission))
+  }
+
   const holds = async (reader: Reader, { tenantId, principal }: Context, id: string): Promise<boolean> => {
     const record = (await readKey(reader, { tenantId, id }))?.record
     if (record === undefined || !isLive(record, now()) || record.userId !== (principal?.userId ?? null)) return false
     const roles = record.roles ?? [...(await reader.read(membershipHolder(tenantId, record.userId as string))).keys()]
-    if (principal?.roles?.some((role) => !roles.includes(role))) return false
-    if (record.actor === null) return true
-    if (visitPermission === undefined) return false
-    const { userId } = record.actor
-    const staff = staffContext(userId, (await reader.read(membershipHolder(null, userId))).keys())
-    return askInsideWrite(
-      backend.storage,
-      permissions.isGranted(readingThrough(backend.versions, reader)(staff), visitPermission),
-    )
+    if (principal?.roles?.some((role) => !roles.includes(role)) || (await isInactive(reader, tenantId))) return false
+    if (record.actor !== null) return isStaff(reader, record.actor.userId)
+    const { feature } = apiKeys
+    if (feature === undefined || tenantId === null) return true
+    return ask(reader, createContext({ tenantId }), (context) => features.isEnabled(context, feature))
   }
 
   const checkingKeys: Authority = async (claim) => {
-    const check = await authority(claim)
-    const id = keyIdOf(claim.as)
-    if (id === undefined) return check
-    return async (reader) => {
-      if (await holds(claim.storage === backend.storage ? reader : backend, claim.as, id)) return check(reader)
-      throw tenantryError('permission-denied', "The caller's key has ended, was revoked, or has lost a role.")
+    const [authorization, id] = [await authority(claim), keyIdOf(claim.as)]
+    if (id === undefined) return authorization
+    const demand = async (reader: Reader, test: (reader: Reader) => Promise<boolean>): Promise<void> => {
+      if (await test(claim.storage === backend.storage ? reader : backend)) return
+      throw tenantryError(
+        'permission-denied',
+        "The caller's key has ended, was revoked, has lost a role or is suspended.",
+      )
     }
+    const check: Check = async (reader) => {
+      await demand(reader, (own) => holds(own, claim.as, id))
+      await authorization.check(reader)
+    }
+    const actor = claim.as.principal?.actor
+    const staffCheck: Check | undefined = actor && ((reader) => demand(reader, (own) => isStaff(own, actor.userId)))
+    return { check, hostCheck: authorization.hostCheck ? check : staffCheck }
   }
-  return backend.withPolicy({ authority: checkingKeys })
+  return backend.withPolicy({ authority: checkingKeys, hasKeys: true })
 }

@@ -91,18 +91,18 @@ const createAuthority = (permissions: PermissionChecker, backend: StoreBackend):
     if (internalsOf(permissions)?.isOutsider(current)) throw denied('The caller is not a member of the tenant.')
     const caller = callerOf(snapshot, current, needs !== undefined)
     const hasScopes = context.principal?.scopes !== undefined
-    if (needs !== undefined && !(await caller.isGranted(needs))) {
+    if (needs !== undefined) {
       const requirement = needs as PermissionRequirement
-      const lacksOnlyScopes = hasScopes && (await caller.withoutScopes().isGranted(needs))
-      throw await (lacksOnlyScopes
-        ? refusalOf(permissions, caller.context, requirement)
-        : permissionRefused(context, requirement))
+      // The user comes first, since a checker of the application's might grant a narrow token more than its user.
+      const user = hasScopes ? caller.withoutScopes() : caller
+      if (!(await user.isGranted(needs))) throw permissionRefused(context, requirement)
+      if (hasScopes && !(await caller.isGranted(needs))) throw await refusalOf(permissions, caller.context, requirement)
     }
     const rule = tenantId === context.tenantId ? authority : operator
     return (hasScopes ? withinScopes(rule, scopeTableOf(permissions)) : rule)(caller)
   }
 
-  return async (claim) => {
+  const checkOf = async (claim: Claim): Promise<Check> => {
     const context = checkContext(claim.as)
     if (context.principal === undefined) throw denied('This write needs a signed-in caller.')
     if (context.tenantId !== null && context.tenantId !== claim.tenantId) throw notAnOperator()
@@ -126,6 +126,11 @@ const createAuthority = (permissions: PermissionChecker, backend: StoreBackend):
       if (await recording.isUnchangedIn(grantsIn(reader))) return rest?.(reader)
       throw denied('Roles or grants that this write relies on have changed. Send it again.')
     }
+  }
+
+  return async (claim) => {
+    const check = await checkOf(claim)
+    return { check, hostCheck: claim.as.tenantId === claim.tenantId ? undefined : check }
   }
 }
 
