@@ -35,14 +35,19 @@ export const lift =
   (context) =>
     liftTask(method)(context, ...args)
 
-type Lifted<Method> = Method extends (context: Context, ...args: infer Args) => Promise<infer A>
-  ? (...args: Args) => Contextual<A>
-  : never
+type Lifted<Part> = {
+  readonly [Name in keyof Part]: Part[Name] extends (context: Context, ...args: infer Args) => Promise<infer A>
+    ? (...args: Args) => Contextual<A>
+    : never
+}
 
 /** Lifts the named methods of a part. */
-export const liftMethods = <Part, Name extends keyof Part>(part: Part, names: readonly Name[]) => {
+export const liftMethods = <Part, Name extends keyof Part>(
+  part: Part,
+  names: readonly Name[],
+): Lifted<Pick<Part, Name>> => {
   const lifted = names.map((name) => [name, lift((part[name] as () => Promise<unknown>).bind(part))])
-  return Object.freeze(Object.fromEntries(lifted)) as { readonly [One in Name]: Lifted<Part[One]> }
+  return Object.freeze(Object.fromEntries(lifted)) as Lifted<Pick<Part, Name>>
 }
 
 /**
