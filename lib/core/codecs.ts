@@ -2,7 +2,7 @@ import type * as t from 'io-ts'
 import { decode } from './decoding.js'
 import { type ErrorCode, type FieldError, show, tenantryError } from './errors.js'
 import { shortened } from './schemas/bounds.js'
-import { type Codec, tagOf, type UnknownCodec } from './schemas/codec.js'
+import { type Codec, tagOf, type UnknownCodec, unwrapped } from './schemas/codec.js'
 import { expectationOf } from './schemas/expectation.js'
 import { adapterOf, type SchemaError } from './schemas/standard.js'
 
@@ -19,11 +19,6 @@ const locate = (context: t.Context): { path: string; expected: string; actual: u
   })
   return { path: keys.join('.'), expected: shortened(field?.type.name ?? 'another value'), actual: field?.actual }
 }
-
-const unwrapped = (codec: unknown): unknown =>
-  /^(Recursive|Readonly|Exact|Refinement)Type$/.test(tagOf(codec) ?? '')
-    ? unwrapped((codec as { type: unknown }).type)
-    : codec
 
 /** One entry for each field that failed to decode. With `secret`, no entry shows a value or a codec's own message. */
 export const fieldErrors = (errors: t.Errors, { secret = false }: { secret?: boolean } = {}): FieldError[] => {
@@ -46,17 +41,19 @@ export const describeFields = (errors: readonly FieldError[]): string =>
     .map(({ path, message }) => (path === '' ? message : `${path}: ${message}`))
     .join('; ') + (errors.length > 10 ? `; and ${errors.length - 10} more` : '')
 
-interface Refusal {
+export interface Refusal {
   /** The error's first words. */
   readonly what: string
   readonly code?: ErrorCode
   readonly secret?: boolean
 }
 
-const orThrow = <A>(result: t.Validation<A>, { what, code = 'invalid-value', secret = false }: Refusal): A => {
+const invalid = ({ what, code = 'invalid-value' }: Refusal, errors: readonly FieldError[]): Error =>
+  tenantryError(code, `${what} is not valid: ${describeFields(errors)}.`, { errors })
+
+const orThrow = <A>(result: t.Validation<A>, refusal: Refusal): A => {
   if (result._tag === 'Right') return result.right
-  const errors = fieldErrors(result.left, { secret })
-  throw tenantryError(code, `${what} is not valid: ${describeFields(errors)}.`, { errors })
+  throw invalid(refusal, fieldErrors(result.left, refusal))
 }
 
 /** Decodes `input`, or throws an error that lists each field. */
@@ -70,8 +67,5 @@ export const encodeOrThrow = (codec: UnknownCodec, value: unknown, options: Refu
   if (adapter !== undefined) return orThrow(adapter.write(value), options)
   // Decoding names the fields at fault. It passes when the value is the encoded form, such as a date's text.
   decodeOrThrow(codec, value, options)
-  const message = `expected ${codec.name}, and not its encoded form`
-  throw tenantryError(options.code ?? 'invalid-value', `${options.what} is not valid: ${message}.`, {
-    errors: [{ path: '', message }],
-  })
+  throw invalid(options, [{ path: '', message: `expected ${codec.name}, and not its encoded form` }])
 }

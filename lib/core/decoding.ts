@@ -2,6 +2,7 @@
 // end, so 4 MB of input can take gigabytes. A codec is therefore put together again, from io-ts's own combinators and so
 // with the same results, around parts that stop at the first faults and count their steps.
 import * as t from 'io-ts'
+import { orUndefined } from './errors.js'
 import { memoize } from './memoize.js'
 import { bounds, countValues, holdsMoreThan } from './schemas/bounds.js'
 import { copyOf, tagOf, type UnknownCodec } from './schemas/codec.js'
@@ -157,13 +158,8 @@ export const decode = <A>(codec: { decode(input: unknown): t.Validation<A> }, in
 }
 
 /** Whether `input` decodes. A custom codec may throw at a type of input that it never expected. */
-export const decodes = (codec: UnknownCodec, input: unknown): boolean => {
-  try {
-    return decode(codec, input)._tag === 'Right'
-  } catch {
-    return false
-  }
-}
+export const decodes = (codec: UnknownCodec, input: unknown): boolean =>
+  orUndefined(() => decode(codec, input))?._tag === 'Right'
 
 /** Whether a codec decodes `undefined`. It is remembered, since each refusal makes io-ts build its errors. */
 export const mayBeMissing = memoize((codec: UnknownCodec): boolean => decodes(codec, undefined))

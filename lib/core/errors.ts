@@ -94,6 +94,15 @@ export const isTenantryError = <Code extends ErrorCode = ErrorCode>(
 ): error is TenantryError<Code> =>
   isError(error) && error.name === 'TenantryError' && 'code' in error && (code === undefined || error.code === code)
 
+/** The result of `run`, or `undefined` if it throws. It is for reading input whose fault needs no explanation. */
+export const orUndefined = <A>(run: () => A): A | undefined => {
+  try {
+    return run()
+  } catch {
+    return undefined
+  }
+}
+
 export const messageOf = (error: unknown): string => {
   // A refused connection to a host with several addresses is an AggregateError with no message of its own.
   if (isError(error) && error.message === '' && 'errors' in error && Array.isArray(error.errors))

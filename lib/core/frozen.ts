@@ -45,14 +45,7 @@ const copy = (value: unknown, depth: number): unknown => {
 /** A deeply frozen copy, safe to hand to many callers. */
 export const frozenCopy = <A>(value: A): A => copy(value, 0) as A
 
-const plainPrototypes: readonly unknown[] = [
-  null,
-  Object.prototype,
-  Array.prototype,
-  Date.prototype,
-  Set.prototype,
-  Map.prototype,
-]
+const plainPrototypes: readonly unknown[] = [null, ...[Object, Array, Date, Set, Map].map(({ prototype }) => prototype)]
 
 /** Whether a frozen copy holds anything that can still be changed. */
 export const holdsInstance = memoize((value: object): boolean => {

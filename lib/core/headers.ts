@@ -1,3 +1,5 @@
+import { orUndefined } from './errors.js'
+
 // A header holds printable ASCII and loses the spaces at its ends. Any other id travels as in RFC 8187.
 const marker = "UTF-8''"
 
@@ -5,11 +7,5 @@ export const encodeHeader = (text: string): string =>
   /^[!-~]([ -~]*[!-~])?$/.test(text) && !text.startsWith(marker) ? text : marker + encodeURIComponent(text)
 
 /** The reverse of `encodeHeader`, or `undefined` when the escapes are broken. */
-export const decodeHeader = (value: string): string | undefined => {
-  if (!value.startsWith(marker)) return value
-  try {
-    return decodeURIComponent(value.slice(marker.length))
-  } catch {
-    return undefined
-  }
-}
+export const decodeHeader = (value: string): string | undefined =>
+  value.startsWith(marker) ? orUndefined(() => decodeURIComponent(value.slice(marker.length))) : value

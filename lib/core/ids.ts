@@ -19,10 +19,8 @@ export const checkId = (value: unknown, what: string, code: ErrorCode = 'invalid
 /** Only an explicit `null` is the host. */
 export const checkTenantId = (value: unknown, code: ErrorCode = 'invalid-value'): TenantId => {
   if (value === null || isId(value)) return value
-  throw tenantryError(
-    code,
-    `tenantId must be a string of 1 to ${limits.idLength} characters, or null for the host, but is ${show(value)}.`,
-  )
+  const expected = `a string of 1 to ${limits.idLength} characters, or null for the host`
+  throw tenantryError(code, `tenantId must be ${expected}, but is ${show(value)}.`)
 }
 
 /** Orders ids by code point, as a database orders UTF-8 bytes. */

@@ -1,4 +1,4 @@
-import { type ErrorCode, tenantryError } from './errors.js'
+import { type ErrorCode, orUndefined, tenantryError } from './errors.js'
 import { isPlainObject } from './kinds.js'
 import { limits } from './limits.js'
 
@@ -32,3 +32,6 @@ export const checkJson = (value: unknown, what: string, code: ErrorCode = 'inval
   }
   return value as Json
 }
+
+/** The value that a text spells as JSON within the limits, if it does. */
+export const jsonIn = (text: string): Json | undefined => orUndefined(() => checkJson(JSON.parse(text), 'The text'))

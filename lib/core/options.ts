@@ -24,6 +24,11 @@ export function checkDefinition(condition: unknown, message: string): asserts co
   if (!condition) throw tenantryError('invalid-definition', message)
 }
 
+/** `checkArgument` for an option of a factory, whose fault is a set-up mistake. */
+export function checkSetUp(fits: boolean, what: string, expected: string, value: unknown): asserts fits {
+  checkArgument(fits, what, expected, value, 'invalid-definition')
+}
+
 /** Refuses an option that is given with another `typeof` than `types` states. */
 export const checkTypes = <Options extends object>(
   options: Options,

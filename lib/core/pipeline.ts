@@ -23,13 +23,8 @@ export const pipelineOf = <Step extends Named>(steps: Pipeline<Step>): Pipeline<
   checkDefinition(Array.isArray(steps), `A pipeline must be an array, but is ${show(steps)}.`)
   const names = new Set<string>()
   for (const step of steps as Pipeline<Step>) {
-    const name = nameOf(step)
-    if (names.has(name)) {
-      throw tenantryError(
-        'invalid-definition',
-        `The pipeline has two steps named ${show(name)}. Rename one, or use replace.`,
-      )
-    }
+    const name = checkId(isRecord(step) ? step.name : undefined, 'The name of a resolver', 'invalid-definition')
+    checkDefinition(!names.has(name), `The pipeline has two steps named ${show(name)}. Rename one, or use replace.`)
     names.add(name)
   }
   return Object.freeze([...steps])
@@ -47,9 +42,6 @@ export const checkResolvers = <Definition, Step extends Resolver<never, unknown,
   }
   return pipeline
 }
-
-const nameOf = (step: unknown): string =>
-  checkId(isRecord(step) ? step.name : undefined, 'The name of a resolver', 'invalid-definition')
 
 const indexOf = (pipeline: Pipeline<Named>, name: string): number => {
   const names = pipeline.map((step) => step.name)

@@ -1,6 +1,7 @@
 import { type Awaitable, isPromised } from './awaitable.js'
-import { show, tenantryError } from './errors.js'
+import { show } from './errors.js'
 import { limits } from './limits.js'
+import { checkDefinition } from './options.js'
 import type { Named } from './pipeline.js'
 
 /** One thing, all of several, or any of several. Lists may nest. */
@@ -17,6 +18,8 @@ export const isList = (requirement: unknown): requirement is { allOf: unknown } 
   requirement !== null &&
   ('allOf' in requirement || 'anyOf' in requirement || Array.isArray(requirement))
 
+const tooDeep = `A requirement may nest ${limits.valueDepth} levels deep.`
+
 export const conditionOf = <Entry>(
   requirement: Requirement<string | Named>,
   find: (wanted: string | Named) => Entry,
@@ -25,15 +28,9 @@ export const conditionOf = <Entry>(
   if (!isList(requirement)) return { entry: find(requirement) }
   const all = 'allOf' in requirement
   const parts: unknown = all ? requirement.allOf : requirement.anyOf
-  if (Object.keys(requirement).length !== 1 || !Array.isArray(parts) || parts.length === 0) {
-    throw tenantryError(
-      'invalid-definition',
-      'A list of requirements is { allOf: […] } or { anyOf: […] }, and is not empty.',
-    )
-  }
-  if (depth >= limits.valueDepth) {
-    throw tenantryError('invalid-definition', `A requirement may nest ${limits.valueDepth} levels deep.`)
-  }
+  const isSound = Object.keys(requirement).length === 1 && Array.isArray(parts) && parts.length > 0
+  checkDefinition(isSound, 'A list of requirements is { allOf: […] } or { anyOf: […] }, and is not empty.')
+  checkDefinition(depth < limits.valueDepth, tooDeep)
   return { all, parts: Array.from(parts, (part: Requirement<string>) => conditionOf(part, find, depth + 1)) }
 }
 

@@ -1,6 +1,5 @@
 import type { ErrorCode } from './errors.js'
-import { show, tenantryError } from './errors.js'
-import { isRecord } from './options.js'
+import { checkArgument, isRecord } from './options.js'
 
 /** Text for people: one string, or a map from culture to string. */
 export type LocalizedText = string | Readonly<Record<string, string>>
@@ -33,8 +32,8 @@ const isText = (value: unknown): value is LocalizedText =>
   (isRecord(value) && Object.keys(value).length > 0 && Object.values(value).every((text) => typeof text === 'string'))
 
 export const checkText = (value: unknown, what: string, code: ErrorCode = 'invalid-definition'): LocalizedText => {
-  if (isText(value)) return typeof value === 'string' ? value : Object.freeze({ ...value })
-  throw tenantryError(code, `${what} must be a string or a map from culture to string, but is ${show(value)}.`)
+  checkArgument(isText(value), what, 'a string or a map from culture to string', value, code)
+  return typeof value === 'string' ? value : Object.freeze({ ...value })
 }
 
 /** The checked texts of a definition, for spreading into it. */

@@ -1,17 +1,13 @@
 // The two ends of a setting's or a feature's value: into the store, and out to a caller.
-import { decodeOrThrow, encodeOrThrow, type UnknownCodec } from './codecs.js'
+import { decodeOrThrow, encodeOrThrow, type Refusal, type UnknownCodec } from './codecs.js'
 import { decode } from './decoding.js'
-import { type ErrorCode, isTenantryError, tenantryError } from './errors.js'
+import { isTenantryError, tenantryError } from './errors.js'
 import { frozenCopy, holdsInstance } from './frozen.js'
 import { checkJson } from './json.js'
 import { asJson } from './schemas/one-way.js'
 import { adapterOf } from './schemas/standard.js'
 
-interface Failure {
-  readonly what: string
-  readonly code: ErrorCode
-  readonly secret: boolean
-}
+type Failure = Required<Refusal>
 
 /** Runs a codec. What it throws may quote its input, as `JSON.parse` does, so for a secret that error is dropped. */
 export const keepingSecret = <A>({ what, code, secret }: Failure, run: () => A): A => {

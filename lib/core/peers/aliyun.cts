@@ -1,10 +1,7 @@
-export = {
-  name: 'ali-oss',
-  load: (): { exports: unknown } | { cause: unknown } => {
-    try {
-      return { exports: require('ali-oss') }
-    } catch (cause) {
-      return { cause }
-    }
-  },
+export = (refuse: (name: string, cause: unknown) => never): unknown => {
+  try {
+    return require('ali-oss')
+  } catch (cause) {
+    return refuse('ali-oss', cause)
+  }
 }

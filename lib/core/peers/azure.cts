@@ -1,10 +1,7 @@
-export = {
-  name: '@azure/storage-blob',
-  load: (): { exports: unknown } | { cause: unknown } => {
-    try {
-      return { exports: require('@azure/storage-blob') }
-    } catch (cause) {
-      return { cause }
-    }
-  },
+export = (refuse: (name: string, cause: unknown) => never): unknown => {
+  try {
+    return require('@azure/storage-blob')
+  } catch (cause) {
+    return refuse('@azure/storage-blob', cause)
+  }
 }

@@ -1,10 +1,7 @@
-export = {
-  name: 'express',
-  load: (): { exports: unknown } | { cause: unknown } => {
-    try {
-      return { exports: require('express') }
-    } catch (cause) {
-      return { cause }
-    }
-  },
+export = (refuse: (name: string, cause: unknown) => never): unknown => {
+  try {
+    return require('express')
+  } catch (cause) {
+    return refuse('express', cause)
+  }
 }

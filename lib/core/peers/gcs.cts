@@ -1,10 +1,7 @@
-export = {
-  name: '@google-cloud/storage',
-  load: (): { exports: unknown } | { cause: unknown } => {
-    try {
-      return { exports: require('@google-cloud/storage') }
-    } catch (cause) {
-      return { cause }
-    }
-  },
+export = (refuse: (name: string, cause: unknown) => never): unknown => {
+  try {
+    return require('@google-cloud/storage')
+  } catch (cause) {
+    return refuse('@google-cloud/storage', cause)
+  }
 }

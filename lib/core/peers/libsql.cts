@@ -1,10 +1,7 @@
-export = {
-  name: 'libsql',
-  load: (): { exports: unknown } | { cause: unknown } => {
-    try {
-      return { exports: require('libsql') }
-    } catch (cause) {
-      return { cause }
-    }
-  },
+export = (refuse: (name: string, cause: unknown) => never): unknown => {
+  try {
+    return require('libsql')
+  } catch (cause) {
+    return refuse('libsql', cause)
+  }
 }

@@ -3,16 +3,12 @@
 // bundler that the package may be missing.
 import { messageOf, tenantryError } from '../errors.js'
 
-interface Peer {
-  readonly name: string
-  load(): { readonly exports: unknown } | { readonly cause: unknown }
-}
+type Peer = (refuse: (name: string, cause: unknown) => never) => unknown
 
 /** Loads an optional peer when it is first needed, so that importing an entry point never fails for the lack of one. */
-export const loadPeer = <Module>({ name, load }: Peer, neededBy: string): Module => {
-  const loaded = load()
-  if ('exports' in loaded) return loaded.exports as Module
-  const [reason] = messageOf(loaded.cause).split('\n')
-  const message = `${neededBy} needs the package ${name}, which did not load (${reason}). Run: npm install ${name}`
-  throw tenantryError('missing-peer', message, loaded)
-}
+export const loadPeer = <Module>(load: Peer, neededBy: string): Module =>
+  load((name, cause) => {
+    const [reason] = messageOf(cause).split('\n')
+    const message = `${neededBy} needs the package ${name}, which did not load (${reason}). Run: npm install ${name}`
+    throw tenantryError('missing-peer', message, { cause })
+  }) as Module

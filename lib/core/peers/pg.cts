@@ -1,10 +1,7 @@
-export = {
-  name: 'pg',
-  load: (): { exports: unknown } | { cause: unknown } => {
-    try {
-      return { exports: require('pg') }
-    } catch (cause) {
-      return { cause }
-    }
-  },
+export = (refuse: (name: string, cause: unknown) => never): unknown => {
+  try {
+    return require('pg')
+  } catch (cause) {
+    return refuse('pg', cause)
+  }
 }

@@ -1,10 +1,7 @@
-export = {
-  name: '@aws-sdk/s3-request-presigner',
-  load: (): { exports: unknown } | { cause: unknown } => {
-    try {
-      return { exports: require('@aws-sdk/s3-request-presigner') }
-    } catch (cause) {
-      return { cause }
-    }
-  },
+export = (refuse: (name: string, cause: unknown) => never): unknown => {
+  try {
+    return require('@aws-sdk/s3-request-presigner')
+  } catch (cause) {
+    return refuse('@aws-sdk/s3-request-presigner', cause)
+  }
 }

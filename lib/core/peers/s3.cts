@@ -1,10 +1,7 @@
-export = {
-  name: '@aws-sdk/client-s3',
-  load: (): { exports: unknown } | { cause: unknown } => {
-    try {
-      return { exports: require('@aws-sdk/client-s3') }
-    } catch (cause) {
-      return { cause }
-    }
-  },
+export = (refuse: (name: string, cause: unknown) => never): unknown => {
+  try {
+    return require('@aws-sdk/client-s3')
+  } catch (cause) {
+    return refuse('@aws-sdk/client-s3', cause)
+  }
 }

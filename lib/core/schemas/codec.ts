@@ -21,6 +21,12 @@ export const isCodec = (value: unknown): value is UnknownCodec =>
 /** The kind of a codec, such as `'InterfaceType'`. Tags, unlike classes, hold across copies of io-ts. */
 export const tagOf = (codec: unknown): string | undefined => (codec as { _tag?: string })._tag
 
+/** The codec beneath those wrappers of io-ts that change neither its fields nor its encoded form. */
+export const unwrapped = (codec: unknown): unknown =>
+  /^(Recursive|Readonly|Exact|Refinement)Type$/.test(tagOf(codec) ?? '')
+    ? unwrapped((codec as { type: unknown }).type)
+    : codec
+
 /** A codec of the same class, with some properties replaced. */
 export const copyOf = <C extends UnknownCodec>(codec: C, changes: object): C =>
   Object.assign(Object.create(Object.getPrototypeOf(codec) as object) as C, codec, changes)

@@ -1,5 +1,5 @@
 import * as t from 'io-ts'
-import { tenantryError } from '../errors.js'
+import { orUndefined, tenantryError } from '../errors.js'
 import { annotate, type JsonSchema } from './annotations.js'
 import { tagOf, type UnknownCodec } from './codec.js'
 
@@ -54,13 +54,9 @@ const misfit = Symbol('misfit')
 
 /** The first step of each error's context: the part of `codec` that refused a part of `input`. */
 const partsRefusing = (codec: UnknownCodec, input: unknown): t.ContextEntry[] => {
-  try {
-    const result = (codec as t.Mixed).validate(input, [])
-    const entries = result._tag === 'Left' ? result.left.flatMap(({ context }) => context.slice(0, 1)) : []
-    return [...new Map(entries.map((entry) => [entry.key, entry])).values()]
-  } catch {
-    return []
-  }
+  const result = orUndefined(() => (codec as t.Mixed).validate(input, []))
+  const entries = result?._tag === 'Left' ? result.left.flatMap(({ context }) => context.slice(0, 1)) : []
+  return [...new Map(entries.map((entry) => [entry.key, entry])).values()]
 }
 
 const listIn = (codec: UnknownCodec): t.Mixed | undefined => {

@@ -1,9 +1,32 @@
 // What some libraries need beyond the Standard Schema interface.
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from '@standard-schema/spec'
-import { messageOf } from '../errors.js'
+import { messageOf, orUndefined } from '../errors.js'
 import { bounds, holdsMoreThan } from './bounds.js'
 
 export type Result = StandardSchemaV1.Result<unknown>
+
+/** What zod and valibot put into an issue, beside what the standard asks for. Without it, a message is less precise. */
+export interface Issue extends StandardSchemaV1.Issue {
+  // zod
+  readonly code?: string
+  readonly origin?: string
+  readonly minimum?: unknown
+  readonly maximum?: unknown
+  readonly inclusive?: boolean
+  readonly format?: string
+  readonly pattern?: string
+  readonly prefix?: string
+  readonly suffix?: string
+  readonly values?: readonly unknown[]
+  /** The issues of each member of a union. valibot has them in `issues`. */
+  readonly errors?: readonly (readonly Issue[])[]
+  // valibot
+  readonly kind?: string
+  readonly type?: string
+  readonly issues?: readonly Issue[]
+  // both
+  readonly expected?: unknown
+}
 
 interface Validator {
   /** Whether it stops at the first fault of a large input, which the standard has no way to ask for. */
@@ -40,12 +63,7 @@ const runStandard = (standard: StandardSchemaV1.Props, value: unknown): Result |
 }
 
 /** Yup writes a path as `a.b[0]["c.d"]`. The `code` tells a wrong type from a failed check, as zod's does. */
-const issueOf = ({
-  message,
-  type,
-  path = '',
-  params,
-}: YupError): StandardSchemaV1.Issue & Record<'code' | 'expected', unknown> => ({
+const issueOf = ({ message, type, path = '', params }: YupError): Issue => ({
   message,
   path: Array.from(path.matchAll(/\["(.*?)"\]|[^.[\]]+/g), ([plain, quoted]) => quoted ?? plain),
   code: type === 'typeError' || type === 'optionality' ? 'invalid_type' : 'custom',
@@ -114,10 +132,6 @@ const zodOptions = {
 /** The schema's own description of its input, if it offers one. */
 export const jsonSchemaOf = (schema: StandardSchemaV1): Record<string, unknown> | undefined => {
   const standard = schema['~standard'] as StandardSchemaV1.Props & Partial<StandardJSONSchemaV1.Props>
-  try {
-    const libraryOptions = standard.vendor === 'zod' ? zodOptions : {}
-    return standard.jsonSchema?.input({ target: 'draft-2020-12', libraryOptions })
-  } catch {
-    return undefined
-  }
+  const libraryOptions = standard.vendor === 'zod' ? zodOptions : {}
+  return orUndefined(() => standard.jsonSchema?.input({ target: 'draft-2020-12', libraryOptions }))
 }

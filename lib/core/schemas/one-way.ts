@@ -1,15 +1,12 @@
 // A Standard Schema only validates, so what it would read back is found by trying.
+import { orUndefined } from '../errors.js'
 import { isDate, isMap, isPlainObject, isSet } from '../kinds.js'
 import { isRecord } from '../options.js'
 
 /** What JSON makes of a value, or the value itself if it makes nothing. */
 export const asJson = (value: unknown): unknown => {
-  try {
-    const text = JSON.stringify(value, (_key, item: unknown) => (typeof item === 'bigint' ? String(item) : item))
-    return text === undefined ? value : JSON.parse(text)
-  } catch {
-    return value
-  }
+  const text = orUndefined(() => JSON.stringify(value, (_key, item) => (typeof item === 'bigint' ? `${item}` : item)))
+  return text === undefined ? value : JSON.parse(text)
 }
 
 /** The path at which `read` first differs from `given`, if any. A field that the schema dropped is no difference. */

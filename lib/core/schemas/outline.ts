@@ -1,6 +1,7 @@
 // The outline of a Standard Schema is an io-ts codec with the types and fields of its input, and none of its checks. It
 // shows what a text should become, and finds a flood of faults before the schema itself collects them all.
 import * as t from 'io-ts'
+import { memoize } from '../memoize.js'
 import { isRecord } from '../options.js'
 import { annotationOf, type JsonSchema } from './annotations.js'
 import { copyOf, type UnknownCodec } from './codec.js'
@@ -12,15 +13,15 @@ export interface Source {
   readonly root: JsonSchema
 }
 
+/** The keys of a JSON pointer. */
+export const keysOf = (pointer: string): string[] => {
+  const [, ...keys] = pointer.split('/')
+  return keys.map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
+}
+
 /** What a reference such as `#/$defs/Book` leads to. */
 export const referredTo = (root: JsonSchema, reference: string): unknown =>
-  reference.startsWith('#')
-    ? reference
-        .split('/')
-        .slice(1)
-        .map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
-        .reduce<unknown>((outer, key) => (Object(outer) as JsonSchema)[key], root)
-    : undefined
+  reference.startsWith('#') ? keysOf(reference).reduce<unknown>((outer, key) => Object(outer)[key], root) : undefined
 
 const sources = new WeakMap<UnknownCodec, Source | undefined>()
 
@@ -37,8 +38,9 @@ export const sourceOf = (codec: UnknownCodec): Source | undefined => {
 
 const listOf = (value: unknown): unknown[] => (value === undefined ? [] : [value].flat())
 
-const joined = (join: typeof t.union | typeof t.intersection, members: t.Mixed[]): t.Mixed =>
-  members.length > 1 ? (join as typeof t.union)(members as [t.Mixed, t.Mixed]) : (members[0] ?? t.unknown)
+/** The union or the intersection of any number of codecs. */
+export const joined = (join: typeof t.union | typeof t.intersection, all: readonly UnknownCodec[]): t.Mixed =>
+  all.length > 1 ? (join as typeof t.union)(all as [t.Mixed, t.Mixed]) : ((all[0] as t.Mixed) ?? t.unknown)
 
 const constant = (value: unknown): t.Mixed =>
   value === null ? t.null : typeof value === 'object' ? t.unknown : t.literal(value as string)
@@ -101,15 +103,10 @@ const outlineIn = (root: JsonSchema): t.Mixed => {
   return read(root)
 }
 
-const outlines = new WeakMap<UnknownCodec, UnknownCodec | undefined>()
-
 /** The outline of an adapted schema. One that offers no JSON Schema, and was not annotated, has none. */
-export const outlineOf = (codec: UnknownCodec): UnknownCodec | undefined => {
+export const outlineOf = memoize((codec: UnknownCodec): UnknownCodec | undefined => {
   if (adapterOf(codec) === undefined) return undefined
-  if (!outlines.has(codec)) {
-    const root = sourceOf(codec)?.root
-    const outline = annotationOf(codec).wire ?? (root && outlineIn(root))
-    outlines.set(codec, outline === t.unknown ? undefined : outline)
-  }
-  return outlines.get(codec)
-}
+  const root = sourceOf(codec)?.root
+  const outline = annotationOf(codec).wire ?? (root && outlineIn(root))
+  return outline === t.unknown ? undefined : outline
+})

@@ -1,5 +1,6 @@
 // Finds the parts of a Standard Schema that cannot travel as JSON, before any request does. The standard hides a
 // schema's parts, so this reads those of zod 4 and valibot. Any other schema is found out when a value is written.
+import { orUndefined } from '../errors.js'
 import { isRecord } from '../options.js'
 import type { UnknownCodec } from './codec.js'
 import { asJson } from './one-way.js'
@@ -103,15 +104,11 @@ const sampleOf = (node: unknown, turn: number, depth = 0): unknown => {
 
 /** Whether its output for a sample reads back the same, or `undefined` if the sample did not suit it. */
 const readsBack = (node: Schema, sample: unknown): boolean | undefined => {
-  try {
-    const codec = toCodec(node, 'A part of a schema')
-    const read = codec.decode(sample)
-    // An invalid date and NaN are null in JSON. They show that a transform wanted another kind of text.
-    if (read._tag === 'Left' || (JSON.stringify(asJson(read.right)) ?? 'null').includes('null')) return undefined
-    return adapterOf(codec)?.write(read.right)._tag === 'Right'
-  } catch {
-    return undefined
-  }
+  const codec = toCodec(node, 'A part of a schema')
+  const read = codec.decode(sample)
+  // An invalid date and NaN are null in JSON. They show that a transform wanted another kind of text.
+  if (read._tag === 'Left' || (JSON.stringify(asJson(read.right)) ?? 'null').includes('null')) return undefined
+  return adapterOf(codec)?.write(read.right)._tag === 'Right'
 }
 
 const transforms = ({ type, pipe }: Definition): boolean =>
@@ -124,7 +121,7 @@ export const flawInTransforms = (codec: UnknownCodec): Flaw | undefined =>
     // Another member may take what one gives.
     if (definition.type === 'union' && definition.discriminator === undefined) return false
     if (!transforms(definition)) return undefined
-    const outcomes = sampleTexts.map((_, turn) => readsBack(node, sampleOf(node, turn)))
+    const outcomes = sampleTexts.map((_, turn) => orUndefined(() => readsBack(node, sampleOf(node, turn))))
     if (outcomes.includes(true) || !outcomes.includes(false)) return false
     return 'has a transform whose output would not read back the same from JSON. Describe the result as it is sent, or use an io-ts codec.'
   })

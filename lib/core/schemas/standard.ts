@@ -2,6 +2,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec'
 import * as t from 'io-ts'
 import { show, tenantryError } from '../errors.js'
+import { memoize } from '../memoize.js'
 import { checkDefinition } from '../options.js'
 import { bounds } from './bounds.js'
 import { type Codec, isCodec, type UnknownCodec } from './codec.js'
@@ -60,13 +61,13 @@ const errorAt = (context: t.Context, path: readonly string[], message: string): 
 
 const mustBeSynchronous = 'Tenantry validates synchronously, so move asynchronous checks into your own code.'
 
-const adapt = (schema: Schema): Codec<unknown> => {
+const adapt = memoize((schema: Schema): Codec<unknown> => {
   const standard = schema['~standard']
   const name = `a value of its ${standard.vendor} schema`
-  const validator = validatorOf(schema)
+  const { stopsEarly, run: tryToRun } = validatorOf(schema)
 
   const run = (value: unknown): Result => {
-    const result = validator.run(value)
+    const result = tryToRun(value)
     if (result !== undefined) return result
     const fault = `A ${standard.vendor} schema answered with a promise: it is asynchronous, or one of its checks threw.`
     throw tenantryError('invalid-definition', `${fault} ${mustBeSynchronous}`)
@@ -113,18 +114,10 @@ const adapt = (schema: Schema): Codec<unknown> => {
     const written = write(value)
     return written._tag === 'Right' ? written.right : value
   }
-  const adapter: Adapter = {
-    schema,
-    stopsEarly: validator.stopsEarly,
-    write,
-    send,
-    jsonSchema: () => jsonSchemaOf(schema),
-  }
+  const adapter: Adapter = { schema, stopsEarly, write, send, jsonSchema: () => jsonSchemaOf(schema) }
   const codec: t.Type<unknown> = Object.assign(new t.Type(name, is, validate, encode), { [key]: adapter })
   return codec
-}
-
-const adapted = new WeakMap<Schema, Codec<unknown>>()
+})
 
 export const isCodecOrSchema = (value: unknown): boolean => isCodec(value) || isSchema(value)
 
@@ -136,6 +129,5 @@ export const toCodec = <A = unknown>(given: unknown, what: string): Codec<A> => 
     `${what} needs an io-ts codec or a Standard Schema, such as one of zod, but got ${show(given)}.`,
   )
   checkDefinition(!('async' in given && given.async), `${what} has an asynchronous schema. ${mustBeSynchronous}`)
-  if (!adapted.has(given)) adapted.set(given, adapt(given))
-  return adapted.get(given) as Codec<A>
+  return adapt(given) as Codec<A>
 }

@@ -1,20 +1,11 @@
 // A Standard Schema need not say what it takes. Its texts are then converted at the paths that it refuses, so a text
 // that it takes as it is, such as `007`, is never touched.
-import type { StandardSchemaV1 } from '@standard-schema/spec'
-import { decode } from '../decoding.js'
+import { decode, decodes } from '../decoding.js'
 import { conversionsOf } from '../from-text.js'
 import { isPlainObject } from '../kinds.js'
 import type { UnknownCodec } from './codec.js'
+import type { Issue } from './libraries.js'
 import { adapterOf, pathOf, type SchemaError } from './standard.js'
-
-/** What zod and valibot add to an issue. Other libraries lose only the precision of a message without it. */
-interface Issue extends StandardSchemaV1.Issue {
-  readonly kind?: string
-  readonly code?: string
-  /** Those of a union's members. */
-  readonly issues?: readonly Issue[]
-  readonly errors?: readonly (readonly Issue[])[]
-}
 
 /** The paths at which an issue refuses a value's type. A failed check, such as a minimum, shows that the type is right. */
 const refusedPaths = (issue: Issue, outer: readonly string[] = []): string[][] => {
@@ -88,10 +79,7 @@ export const namesReadIn = (codec: UnknownCodec, input: unknown): Map<object, Se
       has: (target, key) => Reflect.has(target, record(key)),
     })
   }
-  try {
-    decode(codec, watched(input))
-  } catch {
-    // Decoding the input itself reports it.
-  }
+  // Decoding the input itself reports any fault.
+  decodes(codec, watched(input))
   return names
 }
