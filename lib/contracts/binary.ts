@@ -1,7 +1,6 @@
-import { show } from '../core/errors.js'
 import { isArrayBuffer, isBlob, isBytes } from '../core/kinds.js'
 import { limits } from '../core/limits.js'
-import { checkDefinition, checkKeys, isRecord } from '../core/options.js'
+import { checkDefinition, checkKeys, checkSetUp, isRecord } from '../core/options.js'
 
 /** A body or a response of bytes. */
 export interface Binary {
@@ -36,10 +35,7 @@ export const binary = (options: Partial<Omit<Binary, 'binary'>> = {}): Binary =>
       contentTypes.every((type) => typeof type === 'string' && /^(\*\/\*|[\w.+-]+\/(\*|[\w.+-]+))$/.test(type)),
     'binary: contentTypes must be a list of media types, such as "image/png" or "image/*".',
   )
-  checkDefinition(
-    Number.isSafeInteger(maxBytes) && maxBytes > 0,
-    `binary: maxBytes must be a positive integer, but is ${show(maxBytes)}.`,
-  )
+  checkSetUp(Number.isSafeInteger(maxBytes) && maxBytes > 0, 'binary: maxBytes', 'a positive integer', maxBytes)
   const types = Object.freeze(contentTypes.map((type: string) => type.toLowerCase()))
   return Object.freeze({ binary: true, contentTypes: types, maxBytes })
 }

@@ -3,11 +3,11 @@ import { show, tenantryError } from '../core/errors.js'
 import { checkId } from '../core/ids.js'
 import { checkDefinition, isRecord } from '../core/options.js'
 import { type Flaw, flawInTypes } from '../core/schemas/round-trip.js'
+import { codecsIn, shapeOf } from '../core/schemas/shapes.js'
 import { isSchema } from '../core/schemas/standard.js'
 import { isServable } from './encoding.js'
 import { checkEndpoint, codecParts, type Endpoint } from './endpoint.js'
 import { parsePath, patternOf } from './paths.js'
-import { codecsIn, shapeOf } from '../core/schemas/shapes.js'
 
 export type Endpoints = Readonly<Record<string, Endpoint>>
 
@@ -93,13 +93,10 @@ export const checkContract = (contract: Contract, user: string): void => {
     isRecord(contract) && typeof contract.name === 'string' && isRecord(contract.endpoints),
     `${user} needs a contract, the result of defineContract, but got ${show(contract)}.`,
   )
-  Object.values(contract.endpoints).forEach(checkEndpoint)
-  checkDefinition(
-    !Object.values(contract.endpoints).some((given) =>
-      Object.values(given).some((part) => isSchema(part) && !isCodec(part)),
-    ),
-    `${user} needs the result of defineContract, for a contract with Standard Schemas.`,
-  )
+  const endpoints = Object.values(contract.endpoints)
+  endpoints.forEach(checkEndpoint)
+  const unadapted = endpoints.flatMap((given) => Object.values(given)).some((part) => isSchema(part) && !isCodec(part))
+  checkDefinition(!unadapted, `${user} needs the result of defineContract, for a contract with Standard Schemas.`)
   checkSchemas(contract, codecParts, flawInTypes)
 }
 

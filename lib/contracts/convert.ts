@@ -5,10 +5,10 @@ import { isDate, isError, isMap } from '../core/kinds.js'
 import { isRecord } from '../core/options.js'
 import { annotationOf } from '../core/schemas/annotations.js'
 import { bounds, shortened } from '../core/schemas/bounds.js'
+import { coreOf, type Field, type Shape, shapeOf } from '../core/schemas/shapes.js'
 import { adapterOf } from '../core/schemas/standard.js'
 import { mayFit } from './candidates.js'
-import { fieldOf, merge, setField, weigh } from './objects.js'
-import { coreOf, type Field, type Shape, shapeOf } from '../core/schemas/shapes.js'
+import { fieldOf, type Fields, merge, setField, weigh } from './objects.js'
 
 // io-ts keeps undeclared fields, loses the key `__proto__`, and merges intersections one level deep. So containers are
 // walked here, and a codec is called only for a value that has no parts or that it validates in a way of its own.
@@ -99,29 +99,21 @@ const visitCustom = (codec: UnknownCodec, wire: Shape, value: unknown, walk: Wal
   return pruned.value
 }
 
-const visitFields = (fields: readonly Field[], value: Readonly<Record<string, unknown>>, walk: Walk): unknown => {
+const visitFields = (fields: readonly Field[], value: Fields, walk: Walk): unknown => {
   const result = {}
   for (const field of fields) {
     const { name, codec, optional } = field
     const given = fieldOf(value, name)
     // A codec such as `fromNullable` gives a missing field its default.
-    if (
-      given === undefined &&
-      optional &&
-      !(walk.direction === 'decode' && (field.mayBeMissing ??= mayBeMissing(codec)))
-    )
-      continue
+    const isLeftOut = given === undefined && optional
+    if (isLeftOut && !(walk.direction === 'decode' && (field.mayBeMissing ??= mayBeMissing(codec)))) continue
     const converted = visitPart(codec, name, given, walk)
     if (converted !== undefined || (!optional && walk.direction === 'decode')) setField(result, name, converted)
   }
   return result
 }
 
-const visitRecord = (
-  shape: Shape & { kind: 'record' },
-  value: Readonly<Record<string, unknown>>,
-  walk: Walk,
-): unknown => {
+const visitRecord = (shape: Shape & { kind: 'record' }, value: Fields, walk: Walk): unknown => {
   const result = {}
   for (const name of Object.keys(value)) {
     if (isFull(walk)) break
@@ -232,14 +224,9 @@ export const convert = (
   faults: FieldError[],
 ): unknown => {
   const sending = how === 'send'
+  const direction = sending ? 'encode' : how
   try {
-    return visit(codec, shapeOf(codec), value, {
-      direction: sending ? 'encode' : how,
-      sending,
-      path: [],
-      faults,
-      choices: {},
-    })
+    return visit(codec, shapeOf(codec), value, { direction, sending, path: [], faults, choices: {} })
   } catch (error) {
     // The depth of a request's body is checked beforehand, but that of another service's reply is not.
     if (!isError(error) || !/call stack|too much recursion/.test(error.message)) throw error

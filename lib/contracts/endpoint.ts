@@ -1,7 +1,7 @@
 import type { UnknownCodec } from '../core/codecs.js'
 import { show } from '../core/errors.js'
 import { checkId } from '../core/ids.js'
-import { checkDefinition, checkKeys, checkTypes, isRecord } from '../core/options.js'
+import { checkDefinition, checkKeys, checkSetUp, checkTypes, isRecord } from '../core/options.js'
 import type { Named } from '../core/pipeline.js'
 import { conditionOf, type Requirement } from '../core/requirement.js'
 import { type CodecFor, type Schema, toCodec } from '../core/schemas/standard.js'
@@ -140,10 +140,8 @@ export const checkEndpoint = (given: WithSchemas): Endpoint => {
   checkParts(definition, what)
   checkDescriptions(definition, what)
   if (definition.encoding !== undefined) checkEncoding(definition.encoding, `${what}: encoding`)
-  checkDefinition(
-    status === undefined || (Number.isInteger(status) && status >= 200 && status <= 299),
-    `${what}: status must be from 200 to 299, but is ${show(status)}.`,
-  )
+  const isSuccess = status === undefined || (Number.isInteger(status) && status >= 200 && status <= 299)
+  checkSetUp(isSuccess, `${what}: status`, 'from 200 to 299', status)
   checkDefinition(response === undefined || (status !== 204 && status !== 205), `${what}: a ${status} has no response.`)
   checkDefinition(
     versions === undefined ||

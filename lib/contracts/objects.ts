@@ -3,8 +3,10 @@ import { isRecord } from '../core/options.js'
 
 // Fields are named by callers and documents, so `__proto__` and `constructor` must be names like any other.
 
+export type Fields = Readonly<Record<string, unknown>>
+
 /** A getter of the value's class counts as a field, but what every object inherits does not. */
-export const fieldOf = (value: Readonly<Record<string, unknown>>, name: string): unknown => {
+export const fieldOf = (value: Fields, name: string): unknown => {
   const field = value[name]
   return field === undefined || Object.hasOwn(value, name) || !(name in Object.prototype) ? field : undefined
 }
@@ -13,6 +15,9 @@ export const setField = (target: Record<string, unknown>, name: string, value: u
   if (name !== '__proto__') target[name] = value
   else Object.defineProperty(target, name, { value, enumerable: true, writable: true, configurable: true })
 }
+
+export const mapValues = <A>(object: Record<string, A>, change: (value: A, key: string) => unknown): Fields =>
+  Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]))
 
 /** Joins what two members of an intersection made of `original`. A conversion wins over a value left as it was. */
 export const merge = (left: unknown, right: unknown, original: unknown): unknown => {

@@ -3,10 +3,11 @@ import { mayBeMissing } from '../core/decoding.js'
 import type { Named } from '../core/pipeline.js'
 import type { Requirement } from '../core/requirement.js'
 import { annotationOf, type JsonSchema } from '../core/schemas/annotations.js'
+import { textSchemasByName } from '../core/schemas/io-ts-types.js'
 import { type Binary, isBinary } from './binary.js'
 import type { Operation } from './contract.js'
 import { type Access, type Endpoint, statusOf, versionKey } from './endpoint.js'
-import { textSchemasByName } from '../core/schemas/io-ts-types.js'
+import { mapValues } from './objects.js'
 import { isOpen, type Parameter, parametersOf } from './parameters.js'
 import { inQuery } from './query.js'
 import { isAbsent, type SchemaWriter } from './schemas.js'
@@ -45,7 +46,7 @@ const problemsOf = ({ access, params, query, body, versions, failures = {} }: En
     403: problem('The caller may not do this.'),
   }),
   ...(body && { 413: problem('The body is too large.'), 415: problem('The body has the wrong type.') }),
-  ...Object.fromEntries(Object.entries(failures).map(([status, description]) => [status, problem(description)])),
+  ...mapValues(failures, problem),
   default: problem('Any other failure.'),
 })
 
@@ -55,10 +56,7 @@ const byName = (needed: Requirement<string | Named>): Requirement<string> => {
   return 'anyOf' in needed ? { anyOf: needed.anyOf.map(byName) } : needed.name
 }
 
-const describeAccess = (access: Access): unknown =>
-  typeof access === 'string'
-    ? access
-    : Object.fromEntries(Object.entries(access).map(([kind, needed]) => [kind, byName(needed)]))
+const describeAccess = (access: Access): unknown => (typeof access === 'string' ? access : mapValues(access, byName))
 
 const contentOf = (part: UnknownCodec | Binary, where: string, writer: SchemaWriter): OpenApiObject =>
   isBinary(part)
@@ -84,46 +82,35 @@ const describeParameter = (parameter: Parameter, place: 'path' | 'query', id: st
   }
 }
 
+const header = (name: string, description: string, schema: JsonSchema): object => {
+  return { name, in: 'header', required: false, description, schema }
+}
+
 const parametersIn = ({ id, endpoint }: Operation, writer: SchemaWriter): object[] => {
   const { params, query, versions, requestHeaders = {} } = endpoint
   // The writer refuses what it cannot describe, and says how to annotate it.
   for (const [part, codec] of Object.entries({ params, query }))
     if (isOpen(codec)) writer.schemaOf(codec, `${id}: ${part}`)
-  const version = versions && {
-    name: versionKey,
-    in: 'header',
-    required: false,
-    description: 'The version to serve. It may be given in the query instead.',
-    schema: { type: 'string', enum: versions, default: versions[0] },
-  }
+  const aboutVersion = 'The version to serve. It may be given in the query instead.'
   return [
     ...parametersOf(params, id).map((parameter) => describeParameter(parameter, 'path', id, writer)),
     ...parametersOf(query, id)
       .filter(({ codec }) => !isAbsent(codec))
       .map((parameter) => describeParameter(parameter, 'query', id, writer)),
-    ...(version ? [version] : []),
-    ...Object.entries(requestHeaders).map(([name, description]) => {
-      return { name, in: 'header', required: false, description, schema: text }
-    }),
+    ...(versions ? [header(versionKey, aboutVersion, { ...text, enum: versions, default: versions[0] })] : []),
+    ...Object.entries(requestHeaders).map(([name, description]) => header(name, description, text)),
   ]
 }
 
 const successesOf = ({ id, endpoint }: Operation, writer: SchemaWriter): OpenApiObject => {
   const { response, responseHeaders } = endpoint
-  const headers =
-    responseHeaders &&
-    Object.fromEntries(
-      Object.entries(responseHeaders).map(([name, description]) => [name, { description, schema: text }]),
-    )
+  const headers = responseHeaders && mapValues(responseHeaders, (description) => ({ description, schema: text }))
   const done = { description: 'Done.', headers }
   if (response === undefined) return { [statusOf(endpoint)]: done }
   if (!isBinary(response) && isAbsent(response)) return { 204: done }
+  const content = contentOf(response, `${id}: response`, writer)
   return {
-    [statusOf(endpoint)]: {
-      description: 'The result.',
-      headers,
-      content: contentOf(response, `${id}: response`, writer),
-    },
+    [statusOf(endpoint)]: { description: 'The result.', headers, content },
     ...(!isBinary(response) && response.is(undefined) && { 204: { description: 'There is no result.', headers } }),
   }
 }

@@ -2,12 +2,12 @@ import * as t from 'io-ts'
 import type { UnknownCodec } from '../core/codecs.js'
 import { decodes, mayBeMissing } from '../core/decoding.js'
 import { fromText } from '../core/from-text.js'
-import { checkJson } from '../core/json.js'
+import { jsonIn } from '../core/json.js'
 import { checkDefinition } from '../core/options.js'
-import { outlineOf } from '../core/schemas/outline.js'
+import { joined, outlineOf } from '../core/schemas/outline.js'
+import { coreOf, type Field, shapeOf } from '../core/schemas/shapes.js'
 import { adapterOf } from '../core/schemas/standard.js'
 import { namesReadIn } from '../core/schemas/text.js'
-import { coreOf, type Field, shapeOf } from '../core/schemas/shapes.js'
 
 /** A value of a path or a query, which travels as text. */
 export interface Parameter extends Field {
@@ -58,9 +58,6 @@ const itemsOf = (codec: UnknownCodec): UnknownCodec[] => {
   return shape.kind === 'array' ? [shape.item] : shape.kind === 'union' ? shape.members.flatMap(itemsOf) : []
 }
 
-const joined = (join: typeof t.union | typeof t.intersection, codecs: readonly UnknownCodec[]): UnknownCodec =>
-  codecs.length === 1 ? (codecs[0] as UnknownCodec) : (join as typeof t.union)(codecs as [t.Mixed, t.Mixed])
-
 const fieldsOf = (codec: UnknownCodec, what: string): readonly Field[] => {
   const shape = visibleShape(codec)
   if (shape.kind === 'object') return shape.fields
@@ -100,13 +97,8 @@ const jsonTypeOf = (value: unknown): string => (value === null ? 'null' : Array.
 
 /** The value that `text` spells as JSON, if the parameter takes its type. `007` and `1.0` are not taken for numbers. */
 const asJson = (types: ReadonlySet<string>, text: string): unknown => {
-  if (!/^["[{\dtfn-]/.test(text)) return undefined
-  try {
-    const value = checkJson(JSON.parse(text), 'The text')
-    return types.has(jsonTypeOf(value)) && (typeof value !== 'number' || String(value) === text) ? value : undefined
-  } catch {
-    return undefined
-  }
+  const value = /^["[{\dtfn-]/.test(text) ? jsonIn(text) : undefined
+  return types.has(jsonTypeOf(value)) && (typeof value !== 'number' || String(value) === text) ? value : undefined
 }
 
 const isAmbiguous = ({ types }: Parameter): boolean => types.size > 1 || !types.has('string')

@@ -1,4 +1,4 @@
-import { show } from '../core/errors.js'
+import { orUndefined, show } from '../core/errors.js'
 import { checkDefinition } from '../core/options.js'
 
 /** What stands between two slashes: fixed texts with a parameter between each two, as in `{name}.{extension}`. */
@@ -9,14 +9,13 @@ export interface Segment {
 
 const leadingParameter = /^:([\p{L}_$][\p{L}\d_$]*)/u
 
-const unescaped = (text: string, what: string): string => {
+/** Text with broken escapes is taken as it is. */
+export const unescaped = (text: string): string => orUndefined(() => decodeURIComponent(text)) ?? text
+
+const fixedText = (text: string, what: string): string => {
   // Half a surrogate pair has no escape, so it could never be sent.
   checkDefinition(!/[?#*\\\p{Cs}]/u.test(text), `${what} holds ${show(text)}. It takes no query, wildcard or pattern.`)
-  try {
-    return decodeURIComponent(text)
-  } catch {
-    return text
-  }
+  return unescaped(text)
 }
 
 /** Reads `/books/:id`, or `/books/{id}` as OpenAPI writes it. */
@@ -25,15 +24,13 @@ export const parsePath = (path: string, what: string): Segment[] => {
   const segments = path.slice(1).split('/')
   return segments.map((segment, at) => {
     const pieces = segment.replace(leadingParameter, '{$1}').split(/\{([^{}]+)\}/)
-    const [written, names] = [0, 1].map((side) => pieces.filter((_, index) => index % 2 === side)) as [
-      string[],
-      string[],
-    ]
+    const written = pieces.filter((_, index) => index % 2 === 0)
+    const names = pieces.filter((_, index) => index % 2 === 1)
     checkDefinition(
       !/[{}]/.test(written.join('')) && !written.slice(1, -1).includes(''),
       `${what} must have each parameter in one pair of braces, and fixed text between two, but has ${show(segment)}.`,
     )
-    const texts = written.map((text) => unescaped(text, what))
+    const texts = written.map((text) => fixedText(text, what))
     checkDefinition(
       names.length > 0 || (!/^\.\.?$/.test(texts.join('')) && (segment !== '' || at === segments.length - 1)),
       `${what} must not have an empty, "." or ".." segment.`,

@@ -1,7 +1,7 @@
 import type { UnknownCodec } from '../core/codecs.js'
 import type { FieldError } from '../core/errors.js'
 import { withConvertedTexts } from '../core/schemas/text.js'
-import { fieldOf, setField } from './objects.js'
+import { fieldOf, type Fields, setField } from './objects.js'
 import { isOpen, openParameter, type Parameter, parametersOf, readText, writeText } from './parameters.js'
 
 // An array repeats its name: `tag=a&tag=b`. Two values have no text, and are written without `=`: a bare `name` is
@@ -84,10 +84,7 @@ const writeParameter = (parameter: QueryParameter, value: unknown): string[] => 
 }
 
 /** Makes the reverse of a query's reader, which gives its `name=value` pairs. */
-export const createQueryWriter = (
-  codec: UnknownCodec,
-  what: string,
-): ((query: Readonly<Record<string, unknown>>) => string[]) => {
+export const createQueryWriter = (codec: UnknownCodec, what: string): ((query: Fields) => string[]) => {
   const [open, declared] = [isOpen(codec), parametersOf(codec, what).map(inQuery)]
   return (query) =>
     (open ? Object.keys(query).map((name) => inOpenQuery(name, true)) : declared).flatMap((parameter) =>

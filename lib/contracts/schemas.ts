@@ -4,8 +4,9 @@ import { checkDefinition, isRecord } from '../core/options.js'
 import { annotationOf, type JsonSchema } from '../core/schemas/annotations.js'
 import { schemasByBrand } from '../core/schemas/io-ts-types.js'
 import { referredTo, type Source, sourceOf } from '../core/schemas/outline.js'
-import { adapterOf } from '../core/schemas/standard.js'
 import { coreOf, type Field, type Shape, shapeOf } from '../core/schemas/shapes.js'
+import { adapterOf } from '../core/schemas/standard.js'
+import { mapValues } from './objects.js'
 
 export interface SchemaWriter {
   /** `where` names the codec's place, for the error when it cannot be described. */
@@ -47,10 +48,8 @@ const allOf = (members: readonly JsonSchema[]): JsonSchema => {
   const plain = members.every((member) => 'properties' in member && hasOnly(member, 'type', 'properties', 'required'))
   const properties = plain ? members.flatMap((member) => Object.entries(member.properties as object)) : []
   if (!plain || new Set(properties.map(([name]) => name)).size < properties.length) return { allOf: members }
-  return objectSchema(
-    properties,
-    members.flatMap((member) => (member.required ?? []) as string[]),
-  )
+  const required = members.flatMap((member) => (member.required ?? []) as string[])
+  return objectSchema(properties, required)
 }
 
 const componentName = (name: string): string => name.replace(/[^\w.-]+/g, '_').replace(/(?<=.)_$/, '') || 'Schema'
@@ -58,9 +57,6 @@ const componentName = (name: string): string => name.replace(/[^\w.-]+/g, '_').r
 /** These keywords hold data, in which `$ref` is a key like any other. */
 const dataKeywords = ['const', 'enum', 'default', 'examples', 'example']
 const mapKeywords = ['properties', 'patternProperties', 'dependentSchemas']
-
-const mapValues = (object: JsonSchema, change: (value: unknown, key: string) => unknown): JsonSchema =>
-  Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]))
 
 /** A schema without its own definitions, and with each reference replaced. */
 const relinked = (schema: unknown, link: (reference: string) => string): unknown => {
