@@ -73,12 +73,8 @@ export const methodOf = (
   const write = createRequestWriter(operation, baseUrl, versionFor(operation.endpoint, routeVersions, options.version))
   return async (input = {}, callOptions = {}) => {
     const outgoing = write(input, callOptions)
-    return perform(
-      outgoing,
-      options,
-      (answer) => resultOf(operation.endpoint, options, outgoing, answer),
-      callOptions.signal,
-    )
+    const read = (answer: Answer): unknown => resultOf(operation.endpoint, options, outgoing, answer)
+    return perform(outgoing, options, read, callOptions.signal)
   }
 }
 

@@ -28,13 +28,8 @@ export const fetchDocument = async (
   parse = jsonDocument,
 ): Promise<unknown> => {
   const what = `Reading ${url.origin}${url.pathname}`
-  const outgoing: Outgoing = {
-    what,
-    url: url.href,
-    method: 'GET',
-    headers: { accept: 'application/json, */*;q=0.8' },
-    binary: true,
-  }
+  const headers = { accept: 'application/json, */*;q=0.8' }
+  const outgoing: Outgoing = { what, url: url.href, method: 'GET', headers, binary: true }
   const read = (options: ClientOptions): Promise<unknown> =>
     perform(outgoing, options, (answer) => parse(outgoing, answer))
   try {
@@ -56,22 +51,16 @@ const baseUrlIn = (document: unknown, url: URL): string => {
   return url.origin + pathname.replace(/\/+$/, '')
 }
 
-const locate = async (
-  source: string | object,
-  options: ClientOptions,
-): Promise<{ document: unknown; baseUrl: string }> => {
+const locate = async (source: string | object, options: ClientOptions): Promise<[document: unknown, base: string]> => {
   const stated = baseUrlOf(options, 'Default')
   if (isRecord(source) && !isUrl(source)) {
-    checkDefinition(
-      stated !== undefined,
-      'createDynamicClient needs baseUrl for a parsed document, whose hosts it never uses.',
-    )
-    return { document: source, baseUrl: stated }
+    checkDefinition(stated, 'createDynamicClient needs baseUrl for a parsed document, whose hosts it never uses.')
+    return [source, stated]
   }
   const url = checkUrl(source, 'createDynamicClient: the document URL', undefined, stated && `${stated}/`)
   const elsewhere = stated !== undefined && new URL(stated).origin !== url.origin
   const document = await fetchDocument(url, elsewhere ? { ...options, token: undefined } : options)
-  return { document, baseUrl: stated ?? baseUrlIn(document, url) }
+  return [document, stated ?? baseUrlIn(document, url)]
 }
 
 /**
@@ -89,7 +78,7 @@ export const createDynamicClient = async <Api extends object = DynamicClient>(
   checkClientOptions(given, 'createDynamicClient', ['datesAsText'])
   checkTypes(given, { datesAsText: 'boolean' }, 'createDynamicClient')
   const options = { ...given }
-  const { document, baseUrl } = await locate(source, options)
+  const [document, baseUrl] = await locate(source, options)
   const api = readApi(document, { datesAsText: options.datesAsText })
   const reader = api.createReader()
 

@@ -1,4 +1,4 @@
-import type { FieldError } from '../core/errors.js'
+import { type FieldError, orUndefined } from '../core/errors.js'
 import { isError } from '../core/kinds.js'
 
 /** A call to another service that failed: it was refused, got no answer, or got one that cannot be used. */
@@ -49,26 +49,14 @@ export const isRemoteError = (error: unknown, code?: string): error is RemoteErr
 
 const textOf = (value: unknown): string | undefined => (typeof value === 'string' && value !== '' ? value : undefined)
 
-const problemIn = (text: string): Readonly<Record<string, unknown>> => {
-  try {
-    return Object(JSON.parse(text)) as Record<string, unknown>
-  } catch {
-    return {}
-  }
-}
-
 const isFieldError = (item: Partial<FieldError> | null): boolean =>
   typeof item?.path === 'string' && typeof item.message === 'string'
 
 /** The error for an answer outside 2xx, whose body may be a problem, a proxy's HTML or nothing. `what` names the call. */
 export const refusalOf = async (what: string, response: Response, sentId?: string): Promise<RemoteError> => {
-  const problem = problemIn(await response.text().catch(() => ''))
-  const reason =
-    textOf(problem.detail) ??
-    textOf(problem.title) ??
-    textOf(problem.error) ??
-    textOf(response.statusText) ??
-    'no reason given'
+  const text = await response.text().catch(() => '')
+  const problem = Object(orUndefined(() => JSON.parse(text))) as Record<string, unknown>
+  const reason = [problem.detail, problem.title, problem.error, response.statusText].find(textOf) ?? 'no reason given'
   return remoteError(textOf(problem.code) ?? 'http-error', `${what} failed with ${response.status}: ${reason}`, {
     response,
     correlationId: textOf(problem.correlationId) ?? sentId,

@@ -1,7 +1,8 @@
 import { isContent } from '../contracts/binary.js'
 import { type FieldEncoding, type FieldEncodings, isJsonType } from '../contracts/encoding.js'
+import type { Fields } from '../contracts/objects.js'
 import { isBlob, isPlainObject } from '../core/kinds.js'
-import { encodingOf, type Fields, isPresent, pairsOf, textIn, textOf } from './styles.js'
+import { encodingOf, isPresent, pairsOf, textIn, textOf } from './styles.js'
 
 const hasStyle = ({ style, explode, allowReserved }: FieldEncoding): boolean =>
   (style ?? explode ?? allowReserved) !== undefined

@@ -2,10 +2,10 @@ import * as t from 'io-ts'
 import { checkConfiguration, type Configuration } from '../configuration/configuration.js'
 import { isVersion } from '../contracts/endpoint.js'
 import type { Context } from '../core/context.js'
-import { type ErrorCode, show, tenantryError } from '../core/errors.js'
+import { type ErrorCode, orUndefined, show, tenantryError } from '../core/errors.js'
 import { checkId } from '../core/ids.js'
 import { isUrl } from '../core/kinds.js'
-import { checkDefinition, checkKeys, checkTypes } from '../core/options.js'
+import { checkDefinition, checkKeys, checkSetUp, checkTypes } from '../core/options.js'
 import { checkRetry, type RetryOptions } from './retry.js'
 
 /** Wraps each call, its retries included. A cockatiel policy fits. */
@@ -49,16 +49,17 @@ export interface CallOptions {
   readonly onResponse?: ((response: Pick<Response, 'status' | 'headers'>) => void) | undefined
 }
 
+/** The URL, if it is one of http or https with no user name or password. */
+export const httpUrl = (given: string | URL, base?: string): URL | undefined => {
+  const url = orUndefined(() => new URL(given, base))
+  return url !== undefined && /^https?:$/.test(url.protocol) && url.username + url.password === '' ? url : undefined
+}
+
 /** The message never shows the text, which may hold a password. */
 export const checkUrl = (given: unknown, what: string, code: ErrorCode = 'invalid-definition', base?: string): URL => {
   const page = base ?? (globalThis as { location?: { href: string } }).location?.href
-  let url: URL | undefined
-  try {
-    url = typeof given === 'string' || isUrl(given) ? new URL(given, page) : undefined
-  } catch {
-    url = undefined
-  }
-  if (url !== undefined && /^https?:$/.test(url.protocol) && url.username + url.password === '') return url
+  const url = typeof given === 'string' || isUrl(given) ? httpUrl(given, page) : undefined
+  if (url !== undefined) return url
   throw tenantryError(code, `${what} must be an http or https URL, with no user name or password.`)
 }
 
@@ -80,12 +81,11 @@ export const baseUrlOf = ({ baseUrl, configuration, service }: ClientOptions, na
   throw tenantryError('invalid-configuration', `The service has no address. Set ${keys.join(' or ')}.`)
 }
 
-export const checkTimeout = (timeoutMs: number | undefined, user: string): void =>
-  checkDefinition(
-    // A timer takes 31 bits, and fires at once for more.
-    timeoutMs === undefined || (typeof timeoutMs === 'number' && timeoutMs > 0 && timeoutMs < 2 ** 31),
-    `${user}: timeoutMs must be above 0 and below 2147483648, but is ${show(timeoutMs)}.`,
-  )
+export const checkTimeout = (timeoutMs: number | undefined, user: string): void => {
+  // A timer takes 31 bits, and fires at once for more.
+  const fits = timeoutMs === undefined || (typeof timeoutMs === 'number' && timeoutMs > 0 && timeoutMs < 2 ** 31)
+  checkSetUp(fits, `${user}: timeoutMs`, 'above 0 and below 2147483648', timeoutMs)
+}
 
 export const isToken = (value: unknown): value is string => typeof value === 'string' && /^[!-~]+$/.test(value)
 
@@ -101,10 +101,7 @@ export const checkClientOptions = (options: ClientOptions, user: string, more: r
   checkDefinition(service === undefined || configuration, `${user}: service needs configuration to look it up in.`)
   if (service !== undefined) checkId(service, `${user}: service`, 'invalid-definition')
   checkDefinition(token === undefined || typeof token === 'function' || isToken(token), `${user}: token ${tokenRule}.`)
-  checkDefinition(
-    version === undefined || isVersion(version),
-    `${user}: version must be text such as "2.0", but is ${show(version)}.`,
-  )
+  if (version !== undefined) checkSetUp(isVersion(version), `${user}: version`, 'text such as "2.0"', version)
   checkTimeout(options.timeoutMs, user)
   if (retry !== undefined) checkRetry(retry, user)
   checkDefinition(

@@ -3,27 +3,16 @@ import { convert, distinct } from '../contracts/convert.js'
 import { isJsonType } from '../contracts/encoding.js'
 import type { Endpoint } from '../contracts/endpoint.js'
 import { describeFields, type UnknownCodec } from '../core/codecs.js'
-import type { FieldError } from '../core/errors.js'
+import { type FieldError, orUndefined } from '../core/errors.js'
 import { type Answer, invalidResponse, jsonOf, type Outgoing } from './exchange.js'
 import type { ClientOptions } from './options.js'
 
 /** Whether the document left the reply's media type open. Such a reply is read as bytes, and then as what it says it is. */
 export const takesAnyType = ({ encoding }: Endpoint): boolean => encoding?.accept?.includes('*/*') ?? false
 
-const parsed = (text: string): unknown => {
-  try {
-    return JSON.parse(text)
-  } catch {
-    return undefined
-  }
-}
-
 const decodeText = (bytes: Uint8Array, type: string): string => {
-  try {
-    return new TextDecoder(/;\s*charset="?([^";\s]+)/i.exec(type)?.[1]).decode(bytes)
-  } catch {
-    return new TextDecoder().decode(bytes)
-  }
+  const charset = /;\s*charset="?([^";\s]+)/i.exec(type)?.[1]
+  return (orUndefined(() => new TextDecoder(charset)) ?? new TextDecoder()).decode(bytes)
 }
 
 const valueOfAnyType = (codec: UnknownCodec, outgoing: Outgoing, answer: Answer): unknown => {
@@ -34,7 +23,7 @@ const valueOfAnyType = (codec: UnknownCodec, outgoing: Outgoing, answer: Answer)
     return takesText && !takesAll && response.status !== 204 && !codec.is(undefined) ? '' : undefined
   if (takesAll && !isJsonType(type) && !/^(text\/|$)|[/+]xml\b/i.test(type)) return bytes
   const text = decodeText(bytes, type)
-  const json = parsed(text)
+  const json = orUndefined<unknown>(() => JSON.parse(text))
   // Only an object or a list is taken for JSON when the reply does not say that it is.
   const isMeant = isJsonType(type) || !takesText || (typeof json === 'object' && json !== null)
   if (json !== undefined && isMeant && (!takesText || codec.is(json) || !codec.is(text))) return json

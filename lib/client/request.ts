@@ -3,7 +3,7 @@ import type { Operation } from '../contracts/contract.js'
 import { convert, faultsError } from '../contracts/convert.js'
 import { isJsonType, multipart } from '../contracts/encoding.js'
 import { type Endpoint, headerName, versionKey } from '../contracts/endpoint.js'
-import { fieldOf } from '../contracts/objects.js'
+import { fieldOf, type Fields } from '../contracts/objects.js'
 import { openParameter, parametersOf, writeText } from '../contracts/parameters.js'
 import { compilePath, parsePath } from '../contracts/paths.js'
 import { createQueryWriter } from '../contracts/query.js'
@@ -17,7 +17,7 @@ import type { Outgoing } from './exchange.js'
 import { multipartForm, urlEncodedForm } from './forms.js'
 import type { CallOptions } from './options.js'
 import { takesAnyType } from './replies.js'
-import { encodingOf, type Fields, pathText, queryPairs } from './styles.js'
+import { encodingOf, pathText, queryPairs } from './styles.js'
 
 export interface Input {
   readonly params?: unknown

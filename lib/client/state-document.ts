@@ -1,3 +1,4 @@
+import { orUndefined } from '../core/errors.js'
 import type { TenantId } from '../core/ids.js'
 import { isRecord } from '../core/options.js'
 
@@ -48,12 +49,7 @@ export interface StateDocument {
 
 /** The frozen document in `text`, or `undefined` for anything else, such as a sign-in page. */
 export const parseStateDocument = (text: string): StateDocument | undefined => {
-  try {
-    const state = JSON.parse(text, (_key, value: unknown) => Object.freeze(value)) as StateDocument
-    const whole =
-      [state.permissions, state.menu].every(Array.isArray) && [state.settings, state.features].every(isRecord)
-    return whole ? state : undefined
-  } catch {
-    return undefined
-  }
+  const state = orUndefined(() => JSON.parse(text, (_key, value: unknown) => Object.freeze(value)) as StateDocument)
+  const hasLists = [state?.permissions, state?.menu].every(Array.isArray)
+  return hasLists && [state?.settings, state?.features].every(isRecord) ? state : undefined
 }

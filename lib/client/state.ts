@@ -69,9 +69,13 @@ const checkOptions = (options: unknown): void => {
   throw tenantryError('invalid-definition', message)
 }
 
-type Download = [state: StateDocument, text: string]
+interface Loaded {
+  readonly document: StateDocument
+  readonly text: string
+  readonly granted: ReadonlySet<string>
+}
 
-const request = async (url: string | URL, options: ClientStateOptions, signal: AbortSignal): Promise<Download> => {
+const request = async (url: string | URL, options: ClientStateOptions, signal: AbortSignal): Promise<Loaded> => {
   const { tenantId, culture, fetch: send = fetch } = options
   const token = typeof options.token === 'function' ? await options.token() : options.token
   const headers = {
@@ -87,13 +91,13 @@ const request = async (url: string | URL, options: ClientStateOptions, signal: A
   const response = await send(url, { headers, signal }).catch(unanswered)
   if (!response.ok) throw await refusalOf(what, response)
   const text = await response.text().catch(unanswered)
-  const state = parseStateDocument(text)
-  if (state !== undefined) return [state, text]
+  const document = parseStateDocument(text)
+  if (document !== undefined) return { document, text, granted: new Set(document.permissions) }
   throw remoteError('invalid-response', `${what} got something else. Use the URL of clientState.`, { response })
 }
 
 /** It ends at the time-out, even if the token function or a custom `fetch` never does. */
-const download = (url: string | URL, options: ClientStateOptions): Promise<Download> =>
+const download = (url: string | URL, options: ClientStateOptions): Promise<Loaded> =>
   new Promise((resolve, reject) => {
     const { timeoutMs = 30_000 } = options
     const controller = new AbortController()
@@ -127,14 +131,6 @@ const booleanOf = (value: unknown): boolean | undefined => {
   const text = typeof value === 'object' ? '' : String(value).toLowerCase()
   return text === 'true' || text === 'false' ? text === 'true' : undefined
 }
-
-interface Loaded {
-  readonly document: StateDocument
-  readonly text: string
-  readonly granted: ReadonlySet<string>
-}
-
-const loadedOf = ([document, text]: Download): Loaded => ({ document, text, granted: new Set(document.permissions) })
 
 /** Readers that answer from whatever `loaded` gives when they are asked. */
 const readersOf = (loaded: () => Loaded): ClientSnapshot => {
@@ -173,14 +169,14 @@ export const loadClientState = async <Permission extends string = string>(
   options: ClientStateOptions = {},
 ): Promise<FullClientState<Permission>> => {
   checkOptions(options)
-  let current = loadedOf(await download(url, options))
+  let current = await download(url, options)
   let snapshot = snapshotOf(current)
   let [begun, applied] = [0, 0]
   const listeners = new Set<() => void>()
 
   const refresh = async (): Promise<void> => {
     const turn = ++begun
-    const latest = loadedOf(await download(url, options))
+    const latest = await download(url, options)
     // A slow answer must not bring back what a later one has replaced, such as the state before signing out.
     if (turn < applied) return
     applied = turn
@@ -197,12 +193,8 @@ export const loadClientState = async <Permission extends string = string>(
     return () => void listeners.delete(notify)
   }
 
+  const readers = readersOf(() => current)
   const methods = { refresh, subscribe, getSnapshot: () => snapshot }
-  const state: FullClientState<Permission> = Object.freeze(
-    Object.assign(
-      readersOf(() => current),
-      methods,
-    ),
-  )
+  const state: FullClientState<Permission> = Object.freeze(Object.assign(readers, methods))
   return state
 }

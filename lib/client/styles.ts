@@ -1,9 +1,7 @@
 // Parameters and form fields in the styles of OpenAPI, which are those of RFC 6570. Null and an empty list have no text.
 import { type FieldEncoding, type FieldEncodings, isJsonType } from '../contracts/encoding.js'
-import { fieldOf } from '../contracts/objects.js'
+import { fieldOf, type Fields } from '../contracts/objects.js'
 import { isValidDate } from '../core/kinds.js'
-
-export type Fields = Readonly<Record<string, unknown>>
 
 /** A name and its text. */
 export type Pair = readonly [string, string]

@@ -1,6 +1,7 @@
 import * as t from 'io-ts'
 import { anyOf, Bytes, DateTime, Integer, Uuid } from '../../contracts/codecs.js'
 import { checkEndpoint, type Endpoint } from '../../contracts/endpoint.js'
+import { mapValues } from '../../contracts/objects.js'
 import { memoize } from '../../core/memoize.js'
 import type { Builtin, Definition, EndpointModel, Property, TypeModel } from './model.js'
 
@@ -53,8 +54,6 @@ const codecOf = (type: TypeModel, name?: string): t.Mixed => {
 }
 
 export const endpointOf = ({ params, query, body, response, headers, ...rest }: EndpointModel): Endpoint => {
-  const parts = Object.entries({ params, query, body, response }).map(([name, part]) => {
-    return [name, part === undefined || 'binary' in part ? part : codecOf(part)] as const
-  })
-  return checkEndpoint({ ...rest, ...Object.fromEntries(parts) })
+  const parts = mapValues({ params, query, body, response }, (part) => (part && 'kind' in part ? codecOf(part) : part))
+  return checkEndpoint({ ...rest, ...parts })
 }

@@ -1,8 +1,9 @@
 // A call brings its headers in its options, and only the generator's types know which. So a header never keeps an
 // operation from being expressed: one whose schema says more than fits in a header is a string.
 import { versionKey } from '../../contracts/endpoint.js'
+import { orUndefined } from '../../core/errors.js'
 import { builtin, type Property, type TypeModel, union } from './model.js'
-import { at, get, type Place, textAt } from './places.js'
+import { at, get, isScalar, type Place, textAt } from './places.js'
 import { resolved } from './references.js'
 
 const text = builtin('string')
@@ -12,8 +13,6 @@ const sentAnyway = new RegExp(
   `^(${versionKey}|accept|accept-language|authorization|content-(type|length)|host|user-agent|x-(tenant|correlation)-id)$`,
   'i',
 )
-
-const isScalar = (value: unknown): value is string | number | boolean => /^(string|number|boolean)$/.test(typeof value)
 
 const typeAt = (place: Place, inList = false): TypeModel => {
   const schema = resolved(place)
@@ -28,21 +27,13 @@ const typeAt = (place: Place, inList = false): TypeModel => {
   return members.length === 0 ? text : union(members)
 }
 
-const typeOf = (parameter: Place): TypeModel => {
-  try {
-    return typeAt(at(parameter, 'schema'))
-  } catch {
-    return text
-  }
-}
-
 /** The header parameters of an operation. Those that are sent anyway are left out. */
 export const headersOf = (parameters: ReadonlyMap<string, Place>): Property[] =>
   [...parameters]
     .filter(([name]) => !sentAnyway.test(name))
     .map(([name, place]) => ({
       name,
-      type: typeOf(place),
+      type: orUndefined(() => typeAt(at(place, 'schema'))) ?? text,
       optional: get(place, 'required') !== true,
       description: textAt(place, 'description'),
     }))

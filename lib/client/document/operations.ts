@@ -1,5 +1,5 @@
 import { type Access, type Endpoint, methods } from '../../contracts/endpoint.js'
-import { messageOf, show } from '../../core/errors.js'
+import { messageOf, orUndefined, show } from '../../core/errors.js'
 import { checkId } from '../../core/ids.js'
 import { isRecord } from '../../core/options.js'
 import { holdsMoreThan } from '../../core/schemas/bounds.js'
@@ -120,10 +120,8 @@ const checkDocument = (root: Place): void => {
   // YAML reads an unquoted 3.0 as the number 3.
   if (version === 3 || /^3\.[012]\b/.test(String(version))) {
     if (!holdsMoreThan(mostValues, root.value)) return
-    throw cannotExpress(
-      root,
-      `The document holds more than ${mostValues} values, or holds itself. Keep its $refs as they are.`,
-    )
+    const reason = `The document holds more than ${mostValues} values, or holds itself. Keep its $refs as they are.`
+    throw cannotExpress(root, reason)
   }
   const found =
     get(root, 'swagger') !== undefined
@@ -136,13 +134,9 @@ const checkDocument = (root: Place): void => {
 
 /** Each method of a path with its operation. Those that no client can send are listed too, to be reported. */
 const methodsAt = (item: Place): { pathItem: Place; operations: [string, Place][] } => {
-  let pathItem
-  try {
-    pathItem = resolved(item)
-  } catch {
-    // Its methods are unknown, so the reference stands for them, and fails again when it is read.
-    return { pathItem: item, operations: [['ANY', item]] }
-  }
+  const pathItem = orUndefined(() => resolved(item))
+  // Its methods are unknown, so the reference stands for them, and fails again when it is read.
+  if (pathItem === undefined) return { pathItem: item, operations: [['ANY', item]] }
   const fixed = [...methods, 'TRACE'].map((method): [string, Place] => [method, at(pathItem, method.toLowerCase())])
   const operations = [...fixed, ...entriesAt(at(pathItem, 'additionalOperations'))]
   return { pathItem, operations: operations.filter(([, { value }]) => value !== undefined && value !== null) }

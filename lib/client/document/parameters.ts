@@ -50,17 +50,17 @@ const readParameter = (parameter: Place, reader: SchemaReader): { type: TypeMode
   return plain && style !== 'label' && style !== 'matrix' && !allowReserved ? { type } : { type, encoding }
 }
 
+/** A parameter of the path that the document leaves undeclared has no place. */
 const objectOf = (named: readonly (readonly [string, Place | undefined])[], reader: SchemaReader): Parameters => {
-  const read = named.map(([name, place]) => {
-    const { type, encoding } =
-      place === undefined ? { type: builtin('string'), encoding: undefined } : readParameter(place, reader)
-    const optional = place !== undefined && get(place, 'in') === 'query' && get(place, 'required') !== true
-    const property: Property = { name, type, optional, description: place && textAt(place, 'description') }
-    return { property, encoding }
+  const read = named.map(([name, place]): [Property, FieldEncoding?] => {
+    if (place === undefined) return [{ name, type: builtin('string'), optional: false }]
+    const { type, encoding } = readParameter(place, reader)
+    const optional = get(place, 'in') === 'query' && get(place, 'required') !== true
+    return [{ name, type, optional, description: textAt(place, 'description') }, encoding]
   })
   return {
-    type: read.length === 0 ? undefined : { kind: 'object', properties: read.map(({ property }) => property) },
-    encodings: encodingsOf(read.map(({ property, encoding }) => [property.name, encoding])),
+    type: read.length === 0 ? undefined : { kind: 'object', properties: read.map(([property]) => property) },
+    encodings: encodingsOf(read.map(([{ name }, encoding]) => [name, encoding])),
   }
 }
 
@@ -71,6 +71,12 @@ const wholeQuery = (parameter: Place, reader: SchemaReader): Parameters => {
   return { type: reader.read(at(media, 'schema')), encodings: fieldEncodingsAt(media) ?? {} }
 }
 
+const nameOf = (parameter: Place): string => {
+  const name = get(parameter, 'name')
+  if (typeof name === 'string' || typeof name === 'number') return String(name)
+  throw cannotExpress(parameter, 'A parameter needs a name.')
+}
+
 /** A call brings `headers` and the required `cookies` in its options, since contracts have no part for them. */
 export const parametersAt = (
   { path, pathItem, operation }: { readonly path: string; readonly pathItem: Place; readonly operation: Place },
@@ -79,15 +85,7 @@ export const parametersAt = (
   const listed = [pathItem, operation].flatMap((place) => itemsAt(at(place, 'parameters'))).map(resolved)
   // An operation's own parameter replaces the path's.
   const placed = (place: string): Map<string, Place> =>
-    new Map(
-      listed
-        .filter((one) => get(one, 'in') === place)
-        .map((one) => {
-          const name = get(one, 'name')
-          if (typeof name === 'string' || typeof name === 'number') return [String(name), one]
-          throw cannotExpress(one, 'A parameter needs a name.')
-        }),
-    )
+    new Map(listed.filter((one) => get(one, 'in') === place).map((one) => [nameOf(one), one]))
   const stray = listed.find((one) => !/^(path|query|querystring|header|cookie)$/.test(String(get(one, 'in'))))
   if (stray !== undefined)
     throw cannotExpress(stray, 'A parameter must be in the path, the query, a header or a cookie.')
@@ -95,13 +93,11 @@ export const parametersAt = (
   // The path decides which parameters it has. NestJS leaves some undeclared, and declares others that it lacks.
   const declared = placed('path')
   const inPath = new Set(Array.from(path.matchAll(/\{([^{}]+)\}/g), ([, name = '']) => name))
+  const params = Array.from(inPath, (name) => [name, declared.get(name)] as const)
   const [whole] = placed('querystring').values()
   const cookies = [...placed('cookie')].flatMap(([name, one]) => (get(one, 'required') === true ? name : []))
   return {
-    params: objectOf(
-      Array.from(inPath, (name) => [name, declared.get(name)]),
-      reader,
-    ),
+    params: objectOf(params, reader),
     query: whole === undefined ? objectOf([...placed('query')], reader) : wholeQuery(whole, reader),
     headers: headersOf(placed('header')),
     cookies,

@@ -24,6 +24,9 @@ export const textAt = (place: Place, key: string): string | undefined => {
   return typeof value === 'string' && value !== '' ? value : undefined
 }
 
+export const isScalar = (value: unknown): value is string | number | boolean =>
+  /^(string|number|boolean)$/.test(typeof value)
+
 /** Control characters from a document must not reach a terminal. */
 export const printable = (text: string): string => text.replace(/\p{Cc}/gu, '\uFFFD')
 

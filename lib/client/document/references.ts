@@ -1,22 +1,10 @@
+import { unescaped } from '../../contracts/paths.js'
 import { show } from '../../core/errors.js'
 import { memoize } from '../../core/memoize.js'
+import { keysOf } from '../../core/schemas/outline.js'
 import { at, cannotExpress, get, type Place, rootOf, textAt } from './places.js'
 
 export type Target = Place & { readonly key: string }
-
-const unescaped = (text: string): string => {
-  try {
-    return decodeURIComponent(text)
-  } catch {
-    return text
-  }
-}
-
-const keysOf = (pointer: string): string[] =>
-  pointer
-    .split('/')
-    .slice(1)
-    .map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
 
 /** Stands for the document's own address. It is only compared, and never fetched. */
 const ownUri = 'https://document.invalid/openapi'

@@ -15,7 +15,7 @@ import {
   type TypeModel,
   union,
 } from './model.js'
-import { at, cannotExpress, entriesAt, get, itemsAt, type Place, textAt } from './places.js'
+import { at, cannotExpress, entriesAt, get, isScalar, itemsAt, type Place, textAt } from './places.js'
 import { isReference, type Target, targetOf } from './references.js'
 import { createInheritance, type Hierarchy } from './subtypes.js'
 
@@ -44,14 +44,16 @@ export const isFile = (place: Place): boolean =>
     !has(place, 'contentEncoding', 'contentSchema') &&
     !/json/.test(String(get(place, 'contentMediaType'))))
 
+const objectType = (properties: readonly Property[]): TypeModel => ({ kind: 'object', properties })
+
+const recordOf = (of: TypeModel): TypeModel => ({ kind: 'record', of })
+
 const isEmpty = (value: unknown): boolean => value === true || (isRecord(value) && Object.keys(value).length === 0)
 
 const literalAt = (place: Place): TypeModel => {
   const { value } = place
   if (value === null) return builtin('null')
-  if (typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean') {
-    return { kind: 'literal', value }
-  }
+  if (isScalar(value)) return { kind: 'literal', value }
   throw cannotExpress(place, `A constant must be a string, number, boolean or null, but is ${show(value)}.`)
 }
 
@@ -59,18 +61,13 @@ const literalAt = (place: Place): TypeModel => {
 const asDeclared = (type: unknown, value: unknown): unknown => {
   if (type === 'string') return typeof value === 'number' || typeof value === 'boolean' ? String(value) : value
   if (typeof value !== 'string') return value
-  return type === 'integer' || type === 'number'
-    ? fromText(t.number, value)
-    : type === 'boolean'
-      ? fromText(t.boolean, value)
-      : value
+  if (type === 'integer' || type === 'number') return fromText(t.number, value)
+  return type === 'boolean' ? fromText(t.boolean, value) : value
 }
 
 const enumAt = (schema: Place): TypeModel => {
-  const items = itemsAt(at(schema, 'enum')).map((item) => ({
-    ...item,
-    value: asDeclared(get(schema, 'type'), item.value),
-  }))
+  const type = get(schema, 'type')
+  const items = itemsAt(at(schema, 'enum')).map((item) => ({ ...item, value: asDeclared(type, item.value) }))
   const values = [...new Set(items.map(({ value }) => value).filter((value) => typeof value === 'string'))]
   if (values.length < 2) return union(items.map(literalAt))
   return union([{ kind: 'enum', values }, ...items.filter(({ value }) => typeof value !== 'string').map(literalAt)])
@@ -113,17 +110,13 @@ export const createSchemaReader = (document: unknown, { own, datesAsText }: Read
 
   /** Each subtype under its tag. Under any other tag, the value is the parent with whatever fields it has. */
   const anySubtype = (parent: Target, { property, members }: Hierarchy): TypeModel => {
-    const tagged = (type: TypeModel): TypeModel => ({
-      kind: 'object',
-      properties: [{ name: property, type, optional: false }],
-    })
+    const tagged = (type: TypeModel, optional = false): TypeModel => objectType([{ name: property, type, optional }])
     const subtypes = members.filter(({ target }) => target.pointer !== parent.pointer)
     const other: TypeModel = { kind: 'except', values: subtypes.flatMap(({ tags }) => tags) }
-    const untagged: TypeModel[] =
-      subtypes.length === 0 ? [] : [{ kind: 'object', properties: [{ name: property, type: other, optional: true }] }]
+    const untagged = subtypes.length === 0 ? [] : [tagged(other, true)]
     return union([
       ...subtypes.map(({ target, tags }) => intersection([named(target), tagged(enumOf(tags))])),
-      intersection([named(parent), ...untagged, { kind: 'record', of: builtin('unknown') }]),
+      intersection([named(parent), ...untagged, recordOf(builtin('unknown'))]),
     ])
   }
 
@@ -162,14 +155,11 @@ export const createSchemaReader = (document: unknown, { own, datesAsText }: Read
     const free = more.value === undefined ? !namesFields : more.value !== false
     const rest = more.value === undefined || !free ? builtin('unknown') : read(more)
     for (const name of required) properties.push({ name, type: rest, optional: false })
-    if (!free) return { kind: 'object', properties }
-    if (properties.length === 0) return { kind: 'record', of: rest }
+    if (!free) return objectType(properties)
+    if (properties.length === 0) return recordOf(rest)
     // An index signature covers the named fields too.
     const of = isBuiltin(rest, 'unknown') ? rest : union([rest, ...properties.map(({ type }) => type)])
-    return intersection([
-      { kind: 'object', properties },
-      { kind: 'record', of },
-    ])
+    return intersection([objectType(properties), recordOf(of)])
   }
 
   const arrayAt = (place: Place): TypeModel => {

@@ -1,18 +1,13 @@
 // A parent with a `discriminator` need not list its subtypes. They name it in their `allOf`.
-import { at, entriesAt, get, type Place, rootOf, textAt } from './places.js'
+import { orUndefined } from '../../core/errors.js'
+import { at, entriesAt, get, itemsAt, type Place, rootOf, textAt } from './places.js'
 import { isReference, referredBy, type Target, targetOf } from './references.js'
-
-export interface Subtype {
-  readonly target: Target
-  /** The values of the discriminator that choose it. */
-  readonly tags: readonly string[]
-}
 
 export interface Hierarchy {
   /** The discriminator's name. */
   readonly property: string
-  /** The parent itself, and all that inherit from it. */
-  readonly members: readonly Subtype[]
+  /** The parent itself and all that inherit from it, each with the values of the discriminator that choose it. */
+  readonly members: readonly { readonly target: Target; readonly tags: readonly string[] }[]
 }
 
 export interface Inheritance {
@@ -22,21 +17,10 @@ export interface Inheritance {
 }
 
 /** A broken reference is reported by the operation that needs it. */
-const orNothing = (find: () => Target): Target[] => {
-  try {
-    return [find()]
-  } catch {
-    return []
-  }
-}
-
-const parentsOf = (schema: Place): Target[] => {
-  const members = get(schema, 'allOf')
-  return (Array.isArray(members) ? members : [])
-    .map((_, index) => at(at(schema, 'allOf'), String(index)))
+const parentsOf = (schema: Place): Target[] =>
+  (orUndefined(() => itemsAt(at(schema, 'allOf'))) ?? [])
     .filter(isReference)
-    .flatMap((member) => orNothing(() => targetOf(member)))
-}
+    .flatMap((member) => orUndefined(() => targetOf(member)) ?? [])
 
 /** The nearest first. */
 const ancestorsOf = (schema: Place): Target[] => {
@@ -58,10 +42,8 @@ export const createInheritance = (document: unknown): Inheritance => {
   const mappingOf = (discriminator: Place): [tag: string, Target][] =>
     entriesAt(at(discriminator, 'mapping')).flatMap(([tag, place]) => {
       const named = { ...at(schemas, String(place.value)), key: String(place.value) }
-      return orNothing(() => (named.value === undefined ? referredBy(place) : named)).map((one): [string, Target] => [
-        tag,
-        one,
-      ])
+      const target = named.value === undefined ? orUndefined(() => referredBy(place)) : named
+      return target === undefined ? [] : [[tag, target]]
     })
 
   const hierarchyOf = (parent: Target): Hierarchy | undefined => {
