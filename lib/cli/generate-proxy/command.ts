@@ -27,19 +27,22 @@ Options:
 If the document needs a bearer token, put it in the variable TENANTRY_TOKEN.
 Exit codes: 0 done or up to date, 1 failed or stale, 2 wrong usage.`
 
+const options = {
+  url: { type: 'string', short: 'u' },
+  output: { type: 'string', short: 'o' },
+  module: { type: 'string', short: 'm', multiple: true },
+  'without-contracts': { type: 'string' },
+  'dates-as-text': { type: 'boolean' },
+  strict: { type: 'boolean' },
+  check: { type: 'boolean' },
+} as const
+
+type Flags = ReturnType<typeof parseFlags<typeof options>>
+
 interface Plan {
-  readonly folder: string
   readonly modules: readonly { readonly stem: string; readonly name: string; readonly text: string }[]
   /** Files generated earlier from this API, for contracts that it no longer has. */
   readonly leftovers: readonly string[]
-}
-
-interface Choices {
-  readonly chosen: readonly string[] | undefined
-  /** The import path of the shared contracts. */
-  readonly shared: string | undefined
-  readonly datesAsText: boolean
-  readonly strict: boolean
 }
 
 const reportLeftOut = (leftOut: readonly string[], fail: boolean): void => {
@@ -59,18 +62,14 @@ const checkReplaceable = async (path: string, text: string): Promise<void> => {
 }
 
 /** Every file is made before any is written, so a failure changes nothing. */
-const planFor = async (
-  document: unknown,
-  folder: string,
-  { chosen, shared, datesAsText, strict }: Choices,
-): Promise<Plan> => {
+const planFor = async (document: unknown, folder: string, flags: Flags): Promise<Plan> => {
+  const { module: chosen, 'without-contracts': shared, 'dates-as-text': datesAsText, strict } = flags
   const { contracts, createReader } = readApi(document, { datesAsText })
   if (contracts.size === 0) throw new Error('The document has no operations.')
   const missing = chosen?.find((name) => !contracts.has(name))
   if (missing !== undefined) {
-    throw new Error(
-      `The document has no contract ${show(missing)}. It has ${[...contracts.keys()].map(show).join(', ')}.`,
-    )
+    const known = [...contracts.keys()].map(show).join(', ')
+    throw new Error(`The document has no contract ${show(missing)}. It has ${known}.`)
   }
   const header = headerOf(textAt(at(rootOf(document), 'info'), 'title') ?? 'an API')
   const stems = fileStems([...contracts.keys()])
@@ -85,16 +84,14 @@ const planFor = async (
   const modules = made.flatMap(({ stem, code }) =>
     code === undefined ? [] : { stem, name: `${stem}.generated.ts`, text: `${header}\n${code}` },
   )
-  reportLeftOut(
-    made.flatMap(({ leftOut }) => leftOut),
-    strict || modules.length === 0,
-  )
+  const leftOut = made.flatMap((module) => module.leftOut)
+  reportLeftOut(leftOut, strict || modules.length === 0)
   for (const { name, text } of modules) await checkReplaceable(join(folder, name), text)
   const earlier = chosen === undefined ? await generatedFiles(folder, header) : []
-  return { folder, modules, leftovers: earlier.filter((name) => !modules.some((module) => module.name === name)) }
+  return { modules, leftovers: earlier.filter((name) => !modules.some((module) => module.name === name)) }
 }
 
-const carryOut = async ({ folder, modules, leftovers }: Plan, check: boolean): Promise<number> => {
+const carryOut = async ({ modules, leftovers }: Plan, folder: string, { check }: Flags): Promise<number> => {
   let stale = leftovers.length
   for (const name of leftovers) console.error(`${join(folder, name)} is stale: its contract is gone. Delete it.`)
   for (const { stem, name, text } of modules) {
@@ -116,21 +113,12 @@ const carryOut = async ({ folder, modules, leftovers }: Plan, check: boolean): P
 export const command: Command = {
   help,
   run: async (args) => {
-    const flags = parseFlags(args, {
-      url: { type: 'string', short: 'u' },
-      output: { type: 'string', short: 'o' },
-      module: { type: 'string', short: 'm', multiple: true },
-      'without-contracts': { type: 'string' },
-      'dates-as-text': { type: 'boolean' },
-      strict: { type: 'boolean' },
-      check: { type: 'boolean' },
-    })
-    const { url, output, module: chosen, 'without-contracts': shared, strict = false, check = false } = flags
+    const flags = parseFlags(args, options)
+    const { url, output, 'without-contracts': shared } = flags
     if (!url) throw usageError('Say where the document is, with -u <base URL, document URL or file>.')
     if (!output) throw usageError('Say where the files go, with -o <folder>.')
     if (shared === '') throw usageError('--without-contracts takes the import path of the shared contracts.')
     const document = await loadDocument(url, process.env.TENANTRY_TOKEN || undefined)
-    const choices = { chosen, shared, strict, datesAsText: flags['dates-as-text'] ?? false }
-    return carryOut(await planFor(document, output, choices), check)
+    return carryOut(await planFor(document, output, flags), output, flags)
   },
 }

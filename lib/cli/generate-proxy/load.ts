@@ -35,9 +35,8 @@ const parse = (bytes: Uint8Array, source: string): unknown => {
   try {
     return load(text, { schema, maxDepth })
   } catch (cause) {
-    throw new Error(`${source} is neither JSON nor YAML: ${printable(messageOf(cause).split('\n', 1).join())}.`, {
-      cause,
-    })
+    const reason = printable(messageOf(cause).split('\n', 1).join())
+    throw new Error(`${source} is neither JSON nor YAML: ${reason}.`, { cause })
   }
 }
 

@@ -55,8 +55,7 @@ export const ${factory} = (options: ClientOptions): ${type} => createClient(${co
 }
 
 const endpointSource = (name: string, model: EndpointModel, scope: Scope): string => {
-  const { method, path, access, versions, params, query, body, response, status, encoding, summary, description } =
-    model
+  const { method, path, access, versions, params, query, body, response, status, encoding } = model
   const sourceOf = (part: EndpointModel['body']): string | undefined => {
     if (part === undefined || 'kind' in part) return part && codecSource(part, scope)
     scope.imports.add('binary')
@@ -74,10 +73,8 @@ const endpointSource = (name: string, model: EndpointModel, scope: Scope): strin
     status,
     encoding: encoding && valueSource(encoding),
   }).flatMap(([key, source]) => (source === undefined ? [] : `${key}: ${source}`))
-  const about = comment(
-    [summary, description].filter(Boolean).join('\n\n'),
-    ...(model.deprecated ? ['@deprecated'] : []),
-  )
+  const text = [model.summary, model.description].filter(Boolean).join('\n\n')
+  const about = comment(text, ...(model.deprecated ? ['@deprecated'] : []))
   return `${about}${keyOf(name)}: endpoint(${block(fields)})`
 }
 
@@ -105,17 +102,13 @@ export const restatingModule = (name: string, listings: ReadonlyMap<string, List
 
   const sendsFiles = read.some(({ model }) => model.encoding?.contentType === multipart)
   const claim = createNamer([...reserved, ...(sendsFiles ? reservedForFiles : []), ...Object.values(namesOf(name))])
-  const names = new Map(
-    reader.definitions.map((definition) => [definition, claim(pascalCase(definition.name, 'Type'))]),
-  )
+  const names = new Map(reader.definitions.map((one) => [one, claim(pascalCase(one.name, 'Type'))]))
   const scope: Scope = { names, imports: new Set(['defineContract', 'endpoint']) }
   const definitions = reader.definitions.map((definition) => definitionSource(definition, scope))
   const endpoints = read.map(({ key, model }) => endpointSource(key, model, scope))
-  const headers = read
-    .filter(({ model }) => model.headers.length > 0)
-    .map(
-      ({ key, model }) => `${propertyName(key)}: ${typeSource({ kind: 'object', properties: model.headers }, scope)}`,
-    )
+  const headers = read.flatMap(({ key, model: { headers: properties } }) =>
+    properties.length === 0 ? [] : `${propertyName(key)}: ${typeSource({ kind: 'object', properties }, scope)}`,
+  )
   const imports = [
     ...(scope.imports.delete('t') ? ["import * as t from 'io-ts'"] : []),
     clientImport,
