@@ -1,9 +1,8 @@
 import { createHash } from 'node:crypto'
 import type { ClientQuota, StateDocument } from '../client/state-document.js'
 import { clockOf } from '../core/clock.js'
-import type { Context } from '../core/context.js'
-import { show } from '../core/errors.js'
-import { checkDefinition, checkKeys, isRecord } from '../core/options.js'
+import type { Context, Principal } from '../core/context.js'
+import { checkDefinition, checkKeys, checkSetUp, isRecord } from '../core/options.js'
 import { checkFeatureChecker, type FeatureChecker } from '../features/checker.js'
 import type { Quota } from '../features/quota/index.js'
 import { createMenu, type MenuItem } from '../modules/menu.js'
@@ -35,6 +34,8 @@ export interface ClientStateSources {
 
 type StateQuota = Pick<Quota, 'usage' | 'limit'> & { resetsAt(context: Context): Promise<Date | null> }
 
+type Reader<A> = (context: Context) => Promise<A>
+
 type Plan = Pick<StateDocument, 'edition' | 'trialEndsAt'>
 
 const parts = ['permissions', 'settings', 'features', 'tenants', 'quotas'] as const
@@ -42,14 +43,12 @@ const parts = ['permissions', 'settings', 'features', 'tenants', 'quotas'] as co
 const withParts = (sources: ClientStateSources): ClientStateSources => {
   const { tenantry } = sources
   if (tenantry === undefined) return sources
-  checkDefinition(
-    isRecord(tenantry) && parts.some((part) => tenantry[part] !== undefined),
-    `clientState: tenantry must be the result of createTenantry, but is ${show(tenantry)}.`,
-  )
+  const isSetUp = isRecord(tenantry) && parts.some((part) => tenantry[part] !== undefined)
+  checkSetUp(isSetUp, 'clientState: tenantry', 'the result of createTenantry', tenantry)
   return { ...sources, ...Object.fromEntries(parts.map((part) => [part, sources[part] ?? tenantry[part]])) }
 }
 
-const planReader = (tenants: TenantLookup, sources: ClientStateSources): ((context: Context) => Promise<Plan>) => {
+const planReader = (tenants: TenantLookup, sources: ClientStateSources): Reader<Plan> => {
   const findTenant = tenantFinder(tenants, 'clientState')
   const now = (sources.now === undefined && setUpOf(tenants)?.now) || clockOf(sources.now, 'clientState')
   return async ({ tenantId, principal }) => {
@@ -64,9 +63,7 @@ const planReader = (tenants: TenantLookup, sources: ClientStateSources): ((conte
 
 const inJson = (count: number): number | 'unlimited' => (count === Infinity ? 'unlimited' : count)
 
-const quotaReader = (
-  quotas: Readonly<Record<string, StateQuota>>,
-): ((context: Context) => Promise<Record<string, ClientQuota>>) => {
+const quotaReader = (quotas: Readonly<Record<string, StateQuota>>): Reader<Record<string, ClientQuota>> => {
   checkDefinition(
     isRecord(quotas) && Object.values(quotas).every((quota) => typeof quota?.resetsAt === 'function'),
     'clientState: quotas must be an object from name to the result of createQuota.',
@@ -87,6 +84,10 @@ const visibleFeatures = (features: FeatureChecker, context: Context): Promise<[s
       .filter(({ visibleToClients }) => visibleToClients)
       .map(async (feature) => [feature.name, feature.codec.encode(await features.get(context, feature))]),
   )
+
+const withoutClaims = ({ userId, clientId, roles = [], scopes, actor }: Principal): StateDocument['principal'] => {
+  return { userId, clientId, roles, scopes, actor }
+}
 
 const stateReader = (
   sources: ClientStateSources,
@@ -112,15 +113,7 @@ const stateReader = (
     ])
     return {
       tenantId,
-      principal: principal
-        ? {
-            userId: principal.userId,
-            clientId: principal.clientId,
-            roles: principal.roles ?? [],
-            scopes: principal.scopes,
-            actor: principal.actor,
-          }
-        : null,
+      principal: principal ? withoutClaims(principal) : null,
       culture,
       permissions: [...granted],
       settings: Object.fromEntries(settingValues),

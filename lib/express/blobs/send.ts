@@ -6,7 +6,7 @@ import { checkPresentation, dispositionOf, type Presentation } from '../../blobs
 import type { BlobHandle } from '../../blobs/store.js'
 import { isTenantryError, tenantryError } from '../../core/errors.js'
 import { checkArgument, checkKeys } from '../../core/options.js'
-import { whenClosed } from './closing.js'
+import { sendStream } from '../responses.js'
 import { type Answer, answerFor, isConditional } from './conditions.js'
 
 export interface SendBlobOptions extends Presentation {
@@ -71,39 +71,6 @@ const writeHeaders = (res: ServerResponse, { status, blob, range }: Reply, optio
   if (range !== undefined) res.setHeader('Content-Range', `bytes ${range.start}-${range.end}/${blob.size}`)
 }
 
-const stream = async (
-  req: IncomingMessage,
-  res: ServerResponse,
-  content: Readable,
-  begin: () => void,
-): Promise<void> => {
-  let isClosed = false
-  let resume = (): void => {}
-  const closed = whenClosed(req, res).then(() => {
-    isClosed = true
-    content.destroy()
-    resume()
-  })
-  // One listener for the whole body, since middleware that wraps the response may never remove one.
-  res.on('drain', () => resume())
-  try {
-    // Headers wait for the first chunk, so that a blob which cannot be read at all gets a proper error.
-    for await (const chunk of content) {
-      if (isClosed) return
-      if (!res.headersSent) begin()
-      if (!res.write(chunk)) await new Promise<void>((resolve) => (resume = resolve))
-    }
-    if (!res.headersSent) begin()
-    res.end()
-    await closed
-  } catch (error) {
-    if (isClosed) return
-    // Only a broken connection tells the client that the body is not whole.
-    if (res.headersSent) res.destroy()
-    throw error
-  }
-}
-
 /**
  * Answers with a blob, and handles ETags, conditional requests, ranges and HEAD. Whatever a browser could run goes as an
  * attachment, unless `disposition` says otherwise. It rejects with `blob-not-found` and the like, and resolves if the
@@ -128,7 +95,7 @@ export const sendBlob = async (
 
   const reply = await replyFor(req, handle, name)
   const begin = (): void => writeHeaders(res, reply, options)
-  if (reply.content !== undefined) return stream(req, res, reply.content, begin)
+  if (reply.content !== undefined) return sendStream(req, res, reply.content, begin)
   begin()
   res.end()
 }

@@ -2,7 +2,7 @@ import { type Awaitable, andThen, immediate } from '../../core/awaitable.js'
 import { type Context, createContext } from '../../core/context.js'
 import { show, tenantryError, type TenantryError } from '../../core/errors.js'
 import type { TenantId } from '../../core/ids.js'
-import { checkDefinition } from '../../core/options.js'
+import { checkSetUp } from '../../core/options.js'
 import { badAnswer } from '../../core/runner.js'
 import type { RoleMember } from '../../permissions/holders.js'
 import { activeTenantChecker, type TenantLookup } from '../../tenants/lookup.js'
@@ -29,14 +29,10 @@ export const mismatch = (tenantId: string): TenantryError =>
   )
 
 /** Decides in which tenant, and with which roles, a request runs. With `membersOnly`, a user needs a role there. */
-export const createAdmission = (
-  { tenants, roleDirectory, mayEnter }: AdmissionOptions,
-  membersOnly: boolean,
-): Admit => {
-  checkDefinition(
-    roleDirectory === undefined || typeof roleDirectory?.rolesOf === 'function',
-    `requestContext: roleDirectory must be the result of createRoleDirectory, but is ${show(roleDirectory)}.`,
-  )
+export const createAdmission = (options: AdmissionOptions, membersOnly: boolean): Admit => {
+  const { tenants, roleDirectory, mayEnter } = options
+  const isDirectory = roleDirectory === undefined || typeof roleDirectory?.rolesOf === 'function'
+  checkSetUp(isDirectory, 'requestContext: roleDirectory', 'the result of createRoleDirectory', roleDirectory)
   const checkTenant = tenants === undefined ? () => undefined : activeTenantChecker(tenants, 'requestContext')
   const nobody = createContext({ tenantId: null })
 

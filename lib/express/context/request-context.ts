@@ -2,7 +2,7 @@ import type { Request } from 'express'
 import { type Awaitable, andThen, immediate } from '../../core/awaitable.js'
 import { type Context, forRequest, type Principal } from '../../core/context.js'
 import { show, tenantryError } from '../../core/errors.js'
-import { checkDefinition, checkKeys, checkTypes } from '../../core/options.js'
+import { checkDefinition, checkKeys, checkSetUp, checkTypes } from '../../core/options.js'
 import type { Pipeline } from '../../core/pipeline.js'
 import type { ApiKeys } from '../../members/keys/index.js'
 import { setUpOf } from '../../tenants/set-up.js'
@@ -28,6 +28,8 @@ export interface RequestContextOptions extends AdmissionOptions {
   readonly tenantResolvers?: Pipeline<TenantResolver>
 }
 
+const optionNames = ['tenantry', 'authenticate', 'tenants', 'tenantResolvers', 'roleDirectory', 'mayEnter']
+
 /** A caller who believes that it acts for one tenant must never be served as another. */
 const checkTenantHeader = (named: string, { tenantId }: Context): void => {
   if (named === tenantId) return
@@ -41,10 +43,8 @@ const checkTenantHeader = (named: string, { tenantId }: Context): void => {
 const withSetUp = (options: RequestContextOptions): RequestContextOptions => {
   if (!('tenantry' in options)) return options
   const { tenants, roleDirectory } = options.tenantry ?? {}
-  checkDefinition(
-    tenants !== undefined && roleDirectory !== undefined,
-    `requestContext: tenantry must be the result of createTenantry, but is ${show(options.tenantry)}.`,
-  )
+  const isSetUp = tenants !== undefined && roleDirectory !== undefined
+  checkSetUp(isSetUp, 'requestContext: tenantry', 'the result of createTenantry', options.tenantry)
   checkDefinition(
     options.tenants === undefined && options.roleDirectory === undefined,
     'requestContext takes tenantry in place of tenants and roleDirectory, not beside them.',
@@ -60,11 +60,7 @@ const withSetUp = (options: RequestContextOptions): RequestContextOptions => {
  * app.use(requestContext({ tenantry, authenticate: jwtBearer({ secret, algorithms: ['HS256'], tenantClaim: 'tenant_id' }) }))
  */
 export const requestContext = (given: RequestContextOptions = {}): Middleware => {
-  checkKeys(
-    given,
-    ['tenantry', 'authenticate', 'tenants', 'tenantResolvers', 'roleDirectory', 'mayEnter'],
-    'requestContext',
-  )
+  checkKeys(given, optionNames, 'requestContext')
   const options = withSetUp(given)
   checkTypes(options, { authenticate: 'function', mayEnter: 'function' }, 'requestContext')
   const { tenantResolvers, mayEnter } = options

@@ -9,17 +9,14 @@ import type { FieldError } from '../../core/errors.js'
 import { withConvertedTexts } from '../../core/schemas/text.js'
 import { checkJsonType, readBytes, readJson } from './body.js'
 
-export interface RequestTexts {
+interface RequestTexts {
   readonly path: ReadonlyMap<string, string> | undefined
   readonly query: QueryTexts
   /** What was wrong with the query's escapes. */
   readonly faults: readonly FieldError[]
 }
 
-export type RequestReader = (
-  req: Request,
-  texts: RequestTexts,
-) => Promise<{ params: unknown; query: unknown; body: unknown }>
+type RequestReader = (req: Request, texts: RequestTexts) => Promise<Record<'params' | 'query' | 'body', unknown>>
 
 /** Makes the function that decodes a request's three parts, and refuses it with the faults of them all. */
 export const createRequestReader = ({ id, endpoint }: Operation): RequestReader => {

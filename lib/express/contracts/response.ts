@@ -1,4 +1,3 @@
-import { once } from 'node:events'
 import { Readable } from 'node:stream'
 import type { Response } from 'express'
 import { type Binary, defaultContentType, isBinary } from '../../contracts/binary.js'
@@ -8,6 +7,7 @@ import { statusOf } from '../../contracts/endpoint.js'
 import { describeFields } from '../../core/codecs.js'
 import { type FieldError, show, tenantryError } from '../../core/errors.js'
 import { isBlob, isBytes } from '../../core/kinds.js'
+import { sendStream } from '../responses.js'
 
 /** The fault is the server's, and the fields stay in the message, which a 500 hides from the caller. */
 const broken = ({ id }: Operation, reason: string): Error =>
@@ -25,28 +25,9 @@ const sendBytes = async (operation: Operation, binary: Binary, content: unknown,
     if (!res.hasHeader('Content-Type')) res.setHeader('Content-Type', defaultContentType(binary))
     res.setHeader('X-Content-Type-Options', 'nosniff')
   }
-  if (isBytes(content)) {
-    describe()
-    return void res.send(Buffer.from(content.buffer, content.byteOffset, content.byteLength))
-  }
-  const stream = streamOf(operation, content)
-  if (res.destroyed) return void stream.destroy()
-  const closed = new AbortController()
-  res.once('close', () => (closed.abort(), stream.destroy()))
-  // Unlike `pipeline`, this leaves the response whole when the stream fails at once, so the failure can be answered.
-  try {
-    for await (const chunk of stream) {
-      if (!res.headersSent) describe()
-      // The first chunk shows that the stream works. Node would discard the rest, and never ask it to pause.
-      if (res.req.method === 'HEAD') break
-      if (!res.write(chunk)) await once(res, 'drain', { signal: closed.signal })
-    }
-  } catch (error) {
-    if (closed.signal.aborted) return
-    throw error
-  }
-  if (!res.headersSent) describe()
-  res.end()
+  if (!isBytes(content)) return sendStream(res.req, res, streamOf(operation, content), describe)
+  describe()
+  res.send(Buffer.from(content.buffer, content.byteOffset, content.byteLength))
 }
 
 /** Sends what a handler returned, without the fields that the contract does not declare. */

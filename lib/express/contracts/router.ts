@@ -11,7 +11,7 @@ import { type Endpoint, type PartOf, versionKey } from '../../contracts/endpoint
 import { splitQuery } from '../../contracts/query.js'
 import type { Context } from '../../core/context.js'
 import { type FieldError, show } from '../../core/errors.js'
-import { checkDefinition, checkKeys, isRecord } from '../../core/options.js'
+import { checkDefinition, checkKeys, checkSetUp, isRecord } from '../../core/options.js'
 import { flawInTransforms } from '../../core/schemas/round-trip.js'
 import { checkFeatureChecker, type FeatureChecker, type FeatureRequirement } from '../../features/checker.js'
 import {
@@ -62,10 +62,8 @@ const checkersOf = (options: ContractRouterOptions): ContractRouterOptions => {
   checkKeys(options, ['permissions', 'features', 'tenantry'], 'contractRouter')
   const { tenantry, permissions, features } = options
   if (tenantry === undefined) return options
-  checkDefinition(
-    isRecord(tenantry) && 'permissions' in tenantry,
-    `contractRouter: tenantry must be the result of createTenantry, but is ${show(tenantry)}.`,
-  )
+  const isSetUp = isRecord(tenantry) && 'permissions' in tenantry
+  checkSetUp(isSetUp, 'contractRouter: tenantry', 'the result of createTenantry', tenantry)
   checkDefinition((permissions ?? features) === undefined, 'contractRouter takes tenantry or its parts, not both.')
   return tenantry
 }
@@ -132,7 +130,7 @@ export const contractRouter = <E extends Endpoints>(
     const faults: FieldError[] = []
     const query = splitQuery(/\?([^#]*)/.exec(req.url)?.[1] ?? '', faults)
     if (route[0].endpoint.versions !== undefined) res.vary(versionKey)
-    const { operation, version } = chooseVersion(route, req, query)
+    const [operation, version] = chooseVersion(route, req, query)
     const { handler, guards, read } = prepared.get(operation) as ReturnType<typeof prepare>
     for (const guard of guards) await pass(guard, req, res)
     const parts = await read(req, { path: texts, query, faults })

@@ -4,7 +4,7 @@ import { faultsError } from '../../contracts/convert.js'
 import { versionKey } from '../../contracts/endpoint.js'
 import { matchPath, parsePath, type Segment, significant } from '../../contracts/paths.js'
 import type { QueryTexts } from '../../contracts/query.js'
-import { show } from '../../core/errors.js'
+import { orUndefined, show } from '../../core/errors.js'
 
 export interface Match {
   readonly route: Route
@@ -43,13 +43,8 @@ const entriesOf = (routes: readonly Route[]): Entry[] => {
 /** The escape of a letter, a digit, `-`, `.` or `_`, which no client writes. */
 const needlessEscape = /%(?:2[de]|3\d|[46][1-9a-f]|[57][\da]|5f)/i
 
-const unescapeAll = (texts: readonly string[]): string[] | undefined => {
-  try {
-    return texts.map((text) => (text.includes('%') ? decodeURIComponent(text) : text))
-  } catch {
-    return undefined
-  }
-}
+const unescapeAll = (texts: readonly string[]): string[] | undefined =>
+  orUndefined(() => texts.map((text) => (text.includes('%') ? decodeURIComponent(text) : text)))
 
 /** Express compares a path as it was written, so `/%61dmin` would get past an earlier `app.use('/admin', guard)`. */
 const disguisesFixedText = (segments: readonly Segment[], written: readonly string[]): boolean =>
@@ -78,17 +73,13 @@ export const createMatcher = (routes: readonly Route[]): ((req: Request) => Matc
 }
 
 /** The operation for the version that a request names. */
-export const chooseVersion = (
-  route: Route,
-  req: Request,
-  query: QueryTexts,
-): { operation: Operation; version: string | undefined } => {
+export const chooseVersion = (route: Route, req: Request, query: QueryTexts): [Operation, version?: string] => {
   const [first] = route
-  if (first.endpoint.versions === undefined) return { operation: first, version: undefined }
+  if (first.endpoint.versions === undefined) return [first]
   const named = new Set([req.headers[versionKey] ?? [], query.get(versionKey) ?? []].flat())
   const [version = first.endpoint.versions[0]] = [...named].map((text) => text ?? '')
   const operation = route.find(({ endpoint }) => endpoint.versions?.includes(version ?? ''))
-  if (operation !== undefined && named.size <= 1) return { operation, version }
+  if (operation !== undefined && named.size <= 1) return [operation, version]
   const supported = versionsOf(route).join(', ')
   const found = named.size > 1 ? 'the request names several' : `got ${show(version)}`
   throw faultsError('invalid-value', 'The API version is not supported', [

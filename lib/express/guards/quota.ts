@@ -1,7 +1,6 @@
 import type { Request, Response } from 'express'
 import type { Awaitable } from '../../core/awaitable.js'
-import { show } from '../../core/errors.js'
-import { checkDefinition, checkKeys, checkTypes } from '../../core/options.js'
+import { checkKeys, checkPart, checkTypes } from '../../core/options.js'
 import { checkAmount, type Quota } from '../../features/quota/index.js'
 import { contextOf } from '../context/context-of.js'
 import { checkSignedIn } from './guards.js'
@@ -44,10 +43,7 @@ export const requireQuota = <Params = Request['params']>(
   quota: Quota,
   options: QuotaGuardOptions<Params> = {},
 ): Middleware => {
-  checkDefinition(
-    typeof quota?.consume === 'function',
-    `requireQuota needs the result of createQuota, but got ${show(quota)}.`,
-  )
+  checkPart(quota, ['consume'], 'requireQuota needs the result of createQuota')
   checkKeys(options, ['amount', 'key', 'anonymous', 'onError'], 'requireQuota')
   checkTypes(options, { key: 'function', anonymous: 'boolean', onError: 'function' }, 'requireQuota')
   const { amount = 1, key: keyOf, anonymous = false, onError } = options

@@ -6,8 +6,7 @@ import { checkDefinition } from '../../core/options.js'
 import type { Identity } from '../context/identity.js'
 import { createIssuer, type Issuer, type VerifiedToken } from './issuer.js'
 import type { JwtBearerOptions, JwtIssuerOptions, JwtPayload } from './options.js'
-import { invalidToken } from './refusal.js'
-import { peek } from './token.js'
+import { invalidToken, peek } from './token.js'
 import { createTokenCache } from './token-cache.js'
 
 const bearerScheme = /^bearer(?:\s+|$)/i

@@ -2,10 +2,10 @@ import type { Actor } from '../../core/context.js'
 import { show } from '../../core/errors.js'
 import { isId, type TenantId } from '../../core/ids.js'
 import { limits } from '../../core/limits.js'
-import { checkDefinition, checkKeys, isRecord } from '../../core/options.js'
+import { checkDefinition, checkKeys, checkSetUp, isRecord } from '../../core/options.js'
 import { type Identity, lastingIdentity } from '../context/identity.js'
 import type { ClaimSource, JwtBearerOptions, JwtPayload } from './options.js'
-import { invalidToken } from './refusal.js'
+import { invalidToken } from './token.js'
 
 type Reader = (payload: JwtPayload) => unknown
 
@@ -22,10 +22,8 @@ const guarded =
 
 const readerOf = (source: ClaimSource, option: string): Reader => {
   if (typeof source === 'function') return guarded(source, option)
-  checkDefinition(
-    typeof source === 'string' && source !== '',
-    `jwtBearer: ${option} must be the name of a claim or a function of the payload, but is ${show(source)}.`,
-  )
+  const isName = typeof source === 'string' && source !== ''
+  checkSetUp(isName, `jwtBearer: ${option}`, 'the name of a claim or a function of the payload', source)
   return (payload) => (Object.hasOwn(payload, source) ? payload[source] : undefined)
 }
 
@@ -119,9 +117,8 @@ export const createClaimMapper = (options: JwtBearerOptions): ((payload: JwtPayl
   return (payload) => {
     const tenantId = readTenant(payload)
     if (tenantId !== undefined && speaksFor(tenantId) !== true) {
-      throw invalidToken(
-        `comes from an issuer that may not speak for ${tenantId === null ? 'the host' : show(tenantId)}`,
-      )
+      const side = tenantId === null ? 'the host' : show(tenantId)
+      throw invalidToken(`comes from an issuer that may not speak for ${side}`)
     }
     const [user, client] = [readUser(payload), readClient(payload) ?? undefined]
     const clientId = client === undefined ? undefined : idIn(client, 'a client id', idPrefix)

@@ -4,20 +4,10 @@ import type { Identity } from '../context/identity.js'
 import { createClaimMapper } from './claims.js'
 import { keyServerOf } from './key-server.js'
 import { createKeySet } from './key-set.js'
-import {
-  algorithmsFor,
-  asymmetricAlgorithms,
-  checkAlgorithms,
-  type KeySource,
-  maySignFor,
-  publicKeyOf,
-  secretKeyOf,
-  type SigningKey,
-} from './keys.js'
+import { checkAlgorithms, type KeySource, maySignFor, publicKeyOf, secretKeyOf, type SigningKey } from './keys.js'
 import type { JwtAlgorithm, JwtBearerOptions } from './options.js'
-import { invalidToken } from './refusal.js'
 import { audienceTest, checkNotLogout, headerCheck, issuerTest, lifetimeCheck, type PayloadTest } from './rules.js'
-import { peek, verifySignature } from './token.js'
+import { invalidToken, peek, verifySignature } from './token.js'
 
 export interface VerifiedToken {
   readonly identity: Identity
@@ -35,23 +25,9 @@ export interface Issuer {
   readonly isRevoked: JwtBearerOptions['isRevoked']
 }
 
-const optionNames = [
-  'algorithms',
-  'secret',
-  'publicKey',
-  'jwksUri',
-  'discovery',
-  'tenantClaim',
-  'isHost',
-  'issuer',
-  'audience',
-  'typ',
-  'claims',
-  'clockTolerance',
-  'isRevoked',
-  'tenants',
-  'idPrefix',
-]
+const keyOptions = ['algorithms', 'secret', 'publicKey', 'jwksUri', 'discovery']
+const identityOptions = ['tenantClaim', 'isHost', 'claims', 'tenants', 'idPrefix']
+const ruleOptions = ['issuer', 'audience', 'typ', 'clockTolerance', 'isRevoked']
 
 const keySourceOf = (options: JwtBearerOptions): KeySource => {
   const { secret, publicKey, jwksUri, discovery } = options
@@ -61,20 +37,20 @@ const keySourceOf = (options: JwtBearerOptions): KeySource => {
   )
   if (secret !== undefined || publicKey !== undefined) {
     const only = { key: publicKey === undefined ? secretKeyOf(secret, 'jwtBearer') : publicKeyOf(publicKey) }
-    checkAlgorithms(options.algorithms, algorithmsFor(only.key))
+    checkAlgorithms(options.algorithms, only.key)
     return { find: () => only, isCurrent: () => true }
   }
   checkDefinition(
     options.issuer !== undefined && options.audience !== undefined,
     `jwtBearer: ${jwksUri === undefined ? 'discovery' : 'jwksUri'} requires issuer and audience, because the same keys sign tokens for other applications.`,
   )
-  checkAlgorithms(options.algorithms, asymmetricAlgorithms)
+  checkAlgorithms(options.algorithms)
   return createKeySet(keyServerOf(options))
 }
 
 /** Checks one issuer's options, and does all that can be done before a token comes. */
 export const createIssuer = (options: JwtBearerOptions): Issuer => {
-  checkKeys(options, optionNames, 'jwtBearer')
+  checkKeys(options, [...keyOptions, ...identityOptions, ...ruleOptions], 'jwtBearer')
   checkTypes(options, { isHost: 'function', isRevoked: 'function', idPrefix: 'string' }, 'jwtBearer')
   const keys = keySourceOf(options)
   const checkHeader = headerCheck(options)

@@ -1,3 +1,4 @@
+import { httpUrl } from '../../client/options.js'
 import { messageOf, show } from '../../core/errors.js'
 import { checkDefinition, isRecord } from '../../core/options.js'
 import type { JwtBearerOptions } from './options.js'
@@ -10,17 +11,9 @@ type Document = Readonly<Record<string, unknown>>
 const timeoutMs = 5000
 const documentBytes = 1024 * 1024
 
-const httpUrl = (given: unknown): URL | undefined => {
-  const url = URL.canParse(String(given)) ? new URL(String(given)) : undefined
-  return url !== undefined && /^https?:$/.test(url.protocol) && url.username + url.password === '' ? url : undefined
-}
-
 const checkUrl = (given: unknown, option: string): URL => {
-  const url = httpUrl(given)
-  checkDefinition(
-    url !== undefined,
-    `jwtBearer: ${option} must be an http or https URL without a user name or password.`,
-  )
+  const url = httpUrl(String(given))
+  checkDefinition(url, `jwtBearer: ${option} must be an http or https URL without a user name or password.`)
   return url
 }
 
@@ -81,7 +74,7 @@ const discoveredServer = (options: JwtBearerOptions): KeyServer => {
 
   const keysUrlIn = ({ issuer, jwks_uri }: Document): URL => {
     if (issuers?.includes(issuer) === false) throw new Error(`it describes another issuer, ${show(issuer)}`)
-    const keysUrl = httpUrl(jwks_uri)
+    const keysUrl = httpUrl(String(jwks_uri))
     if (keysUrl === undefined) throw new Error('its jwks_uri is not an http or https URL')
     if (url.protocol === 'https:' && keysUrl.protocol !== 'https:') throw new Error('its jwks_uri is not https')
     return keysUrl

@@ -2,7 +2,7 @@ import { messageOf, tenantryError } from '../../core/errors.js'
 import type { KeyServer } from './key-server.js'
 import { type KeySource, type PublishedKey, publishedKeyOf } from './keys.js'
 import type { JwtAlgorithm } from './options.js'
-import { invalidToken } from './refusal.js'
+import { invalidToken } from './token.js'
 
 /** Keys of this age are fetched again before they are used. */
 const refreshAfterMs = 10 * 60_000
@@ -28,15 +28,11 @@ const createFetchLimit = (): (() => boolean) => {
   }
 }
 
-const unavailable = (cause: unknown): Error =>
-  tenantryError(
-    'store-unavailable',
-    `The key server gave no keys (${messageOf(cause)}). Check the URL and the server.`,
-    {
-      cause,
-      headers: { 'Retry-After': String(fetchIntervalMs / 1000) },
-    },
-  )
+const unavailable = (cause: unknown): Error => {
+  const message = `The key server gave no keys (${messageOf(cause)}). Check the URL and the server.`
+  const headers = { 'Retry-After': String(fetchIntervalMs / 1000) }
+  return tenantryError('store-unavailable', message, { cause, headers })
+}
 
 /**
  * Keeps a copy of the keys that an issuer publishes. Each list that the server gives replaces the copy, so a key that

@@ -1,7 +1,7 @@
 import { createPublicKey, createSecretKey, type JsonWebKey, type KeyObject } from 'node:crypto'
 import { types } from 'node:util'
 import type { Awaitable } from '../../core/awaitable.js'
-import { messageOf, show, tenantryError } from '../../core/errors.js'
+import { messageOf, orUndefined, show, tenantryError } from '../../core/errors.js'
 import { isBytes } from '../../core/kinds.js'
 import { checkDefinition, isRecord } from '../../core/options.js'
 import type { JwtAlgorithm, JwtBearerOptions, JwtPayload } from './options.js'
@@ -39,17 +39,12 @@ const curves: Partial<Record<string, JwtAlgorithm[]>> = {
 
 const edwards: readonly JwtAlgorithm[] = ['EdDSA', 'Ed25519']
 
-export const asymmetricAlgorithms: readonly JwtAlgorithm[] = [
-  ...family('RS'),
-  ...family('PS'),
-  ...family('ES'),
-  ...edwards,
-]
+const asymmetricAlgorithms = [...family('RS'), ...family('PS'), ...family('ES'), ...edwards]
 
 export const isEdwards = (algorithm: JwtAlgorithm): algorithm is 'EdDSA' | 'Ed25519' => edwards.includes(algorithm)
 
 /** None for a key that is too weak or of another kind. */
-export const algorithmsFor = (key: KeyObject): readonly JwtAlgorithm[] => {
+const algorithmsFor = (key: KeyObject): readonly JwtAlgorithm[] => {
   if (key.type === 'secret') return family('HS')
   if (key.asymmetricKeyType === 'ed25519') return edwards
   if (key.asymmetricKeyType === 'ed448') return ['EdDSA']
@@ -60,7 +55,9 @@ export const algorithmsFor = (key: KeyObject): readonly JwtAlgorithm[] => {
   return key.asymmetricKeyType === 'rsa-pss' ? family('PS') : []
 }
 
-export const checkAlgorithms = (algorithms: readonly JwtAlgorithm[], fitting: readonly JwtAlgorithm[]): void => {
+/** Without `key`, the keys are those that an issuer publishes. */
+export const checkAlgorithms = (algorithms: readonly JwtAlgorithm[], key?: KeyObject): void => {
+  const fitting = key === undefined ? asymmetricAlgorithms : algorithmsFor(key)
   const choice = `This key takes ${fitting.join(', ')}.`
   checkDefinition(Array.isArray(algorithms) && algorithms.length > 0, `jwtBearer needs algorithms, an array. ${choice}`)
   for (const algorithm of algorithms) {
@@ -71,10 +68,8 @@ export const checkAlgorithms = (algorithms: readonly JwtAlgorithm[], fitting: re
 /** A key object verifies some fifty times faster than text, which jsonwebtoken would parse for every token. */
 export const secretKeyOf = (secret: JwtBearerOptions['secret'], user: string): KeyObject => {
   const given = types.isKeyObject(secret) && secret.type === 'secret' ? secret.export() : secret
-  checkDefinition(
-    typeof given === 'string' || isBytes(given),
-    `${user}: secret must be a string, bytes or a secret KeyObject.`,
-  )
+  const isSecret = typeof given === 'string' || isBytes(given)
+  checkDefinition(isSecret, `${user}: secret must be a string, bytes or a secret KeyObject.`)
   const bytes = Buffer.from(given)
   checkDefinition(
     bytes.length >= shortestSecret,
@@ -112,14 +107,12 @@ const isForSignatures = ({ use = 'sig', key_ops: operations }: JsonWebKey): bool
 /** Reads a JSON Web Key. By RFC 7517 one that cannot be used is skipped, and does not spoil the rest of its set. */
 export const publishedKeyOf = (jwk: unknown): PublishedKey | undefined => {
   if (!isRecord(jwk) || !isForSignatures(jwk)) return undefined
-  try {
+  return orUndefined(() => {
     const key = createPublicKey({ key: jwk, format: 'jwk' })
     const algorithms = algorithmsFor(key).filter((algorithm) => (jwk.alg ?? algorithm) === algorithm)
     const issuer = typeof jwk.issuer === 'string' ? jwk.issuer : undefined
     return { id: jwk.kid, key, algorithms, issuer, json: JSON.stringify(jwk) }
-  } catch {
-    return undefined
-  }
+  })
 }
 
 /** Entra ID publishes the keys of several issuers in one set. A key for any directory has {tenantid} in its issuer. */

@@ -1,7 +1,7 @@
-import { show } from '../../core/errors.js'
-import { checkDefinition, isRecord } from '../../core/options.js'
+import { orUndefined } from '../../core/errors.js'
+import { checkDefinition, checkSetUp, isRecord } from '../../core/options.js'
 import type { JwtAlgorithm, JwtBearerOptions, JwtPayload } from './options.js'
-import { invalidToken } from './refusal.js'
+import { invalidToken } from './token.js'
 
 export type PayloadTest = (payload: JwtPayload) => boolean
 
@@ -12,23 +12,16 @@ const logoutEvent = 'http://schemas.openid.net/event/backchannel-logout'
 /** An empty value is what an unset variable often gives, and must not turn a check off. */
 const acceptedValues = (given: string | readonly string[], option: string): readonly string[] => {
   const values = [given].flat()
-  checkDefinition(
-    values.length > 0 && values.every((value) => typeof value === 'string' && value.trim() !== ''),
-    `jwtBearer: ${option} must be a string or an array of strings, none of them empty, but is ${show(given)}.`,
-  )
+  const fits = values.length > 0 && values.every((value) => typeof value === 'string' && value.trim() !== '')
+  checkSetUp(fits, `jwtBearer: ${option}`, 'a string or an array of strings, none of them empty', given)
   return values
 }
 
 /** The payload may be another issuer's, or made up, so a function that throws on it has said no. */
 const strictly =
   (test: PayloadTest): PayloadTest =>
-  (payload) => {
-    try {
-      return test(payload) === true
-    } catch {
-      return false
-    }
-  }
+  (payload) =>
+    orUndefined(() => test(payload)) === true
 
 export const issuerTest = (issuer: JwtBearerOptions['issuer']): PayloadTest => {
   if (issuer === undefined) return () => true
@@ -76,10 +69,8 @@ export const checkNotLogout = ({ events }: JwtPayload): void => {
 
 /** Makes the function that returns when a current token expires, in milliseconds, or throws `invalid-token`. */
 export const lifetimeCheck = (clockTolerance: number | undefined): ((payload: JwtPayload) => number) => {
-  checkDefinition(
-    clockTolerance === undefined || (Number.isFinite(clockTolerance) && clockTolerance >= 0),
-    `jwtBearer: clockTolerance must be a number of seconds, 0 or more, but is ${show(clockTolerance)}.`,
-  )
+  const fits = clockTolerance === undefined || (Number.isFinite(clockTolerance) && clockTolerance >= 0)
+  checkSetUp(fits, 'jwtBearer: clockTolerance', 'a number of seconds, 0 or more', clockTolerance)
   const [early, late] = [clockTolerance ?? defaultNotBeforeSeconds, clockTolerance ?? 0]
 
   return ({ exp, nbf = 0 }) => {

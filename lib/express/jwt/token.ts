@@ -1,9 +1,13 @@
 import { verify } from 'node:crypto'
 import jwt from 'jsonwebtoken'
+import { tenantryError, type TenantryError } from '../../core/errors.js'
 import { isRecord } from '../../core/options.js'
 import { isEdwards, type SigningKey } from './keys.js'
 import type { JwtAlgorithm, JwtPayload } from './options.js'
-import { invalidToken } from './refusal.js'
+
+/** The caller reads the message, so `reason` holds neither the token nor what the server expected of it. */
+export const invalidToken = (reason: string, cause?: unknown): TenantryError =>
+  tenantryError('invalid-token', `The bearer token ${reason}. Get a new token.`, { cause })
 
 /** Reads a token's header or payload, of which nothing can be trusted yet. */
 export const peek = (token: string, part: 'header' | 'payload'): JwtPayload => {

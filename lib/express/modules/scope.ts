@@ -1,12 +1,12 @@
-import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { IncomingMessage } from 'node:http'
 import type { Request } from 'express'
 import type { Context } from '../../core/context.js'
 import { tenantryError } from '../../core/errors.js'
 import type { Scope } from '../../modules/services/container.js'
-import { onSocketClose } from '../blobs/closing.js'
 import { contextOf, findContext } from '../context/context-of.js'
 import { asError, type Middleware } from '../middleware.js'
 import { type ErrorListener, report } from '../errors/reporting.js'
+import { whenClosed } from '../responses.js'
 
 // A registered symbol, so that a plug-in's own copy of the package finds the scope too.
 const key: unique symbol = Symbol.for('tenantry.scope')
@@ -28,12 +28,6 @@ export const scopeOf = (req: IncomingMessage): Scope => {
       ? 'This request has no scope. Put the route in the pipeline of expressModule, after the step "scope".'
       : 'The context of this request changed after its scope was made. Put requestContext before the step "scope".',
   )
-}
-
-/** A response that waits behind another on its connection never hears that the connection has gone. */
-export const whenClosed = ({ socket }: IncomingMessage, res: ServerResponse, listener: () => void): void => {
-  res.once('close', listener)
-  if (res.socket === null) res.once('close', onSocketClose(socket, listener))
 }
 
 /** Gives each request a scope that holds its context. */

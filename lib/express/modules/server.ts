@@ -4,12 +4,12 @@ import { createServer, type Server, type ServerResponse } from 'node:http'
 import { type AddressInfo, Server as NetServer, type Socket } from 'node:net'
 import type express from 'express'
 import { messageOf, show } from '../../core/errors.js'
-import { checkDefinition, checkKeys, checkTypes, isRecord } from '../../core/options.js'
+import { checkDefinition, checkKeys, checkSetUp, checkTypes, isRecord } from '../../core/options.js'
 import expressPeer from '../../core/peers/express.cjs'
 import { loadPeer } from '../../core/peers/load.js'
 import { type Application, beforeStop, type ServableApplication } from '../../modules/application.js'
 import { checkGrace } from '../../modules/services/grace.js'
-import { whenClosed } from './scope.js'
+import { whenClosed } from '../responses.js'
 import { pipelineKey } from './module.js'
 
 export interface ServeOptions {
@@ -34,10 +34,8 @@ const checkOptions = (options: ServeOptions): void => {
   checkKeys(options, ['port', 'host', 'graceMs', 'app'], 'serveApplication')
   checkTypes(options, { host: 'string', graceMs: 'number', app: 'function' }, 'serveApplication')
   const { port, host, graceMs = 0 } = options
-  checkDefinition(
-    Number.isInteger(port) && port >= 0 && port <= 65_535,
-    `serveApplication: port must be a whole number from 0 to 65535, but is ${show(port)}.`,
-  )
+  const isPort = Number.isInteger(port) && port >= 0 && port <= 65_535
+  checkSetUp(isPort, 'serveApplication: port', 'a whole number from 0 to 65535', port)
   checkDefinition(host !== '', 'serveApplication: host is empty. To listen on every address, use "0.0.0.0" or "::".')
   checkGrace(graceMs, 'serveApplication: graceMs')
 }
