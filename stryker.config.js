@@ -81,7 +81,7 @@ export default {
   coverageAnalysis: 'perTest',
   ignoreStatic: true,
   ignorers: ['messages'],
-  ignorePatterns: ['/dist', '/docs', '/coverage'],
+  ignorePatterns: ['/dist', '/docs/*.png', '/coverage'],
   disableTypeChecks: false,
   incremental: true,
   concurrency: 1,
