@@ -15,6 +15,8 @@ const hidingNested = (inner) => ({
   },
 })
 
+const erase = async (blobs, tenantId = 'acme') => (await tenantFilesOf(blobs).eraser(tenantId, []))()
+
 describe("all of a tenant's blobs", () => {
   const newFolder = useFolders()
   const listed = async (blobs) =>
@@ -40,11 +42,12 @@ describe("all of a tenant's blobs", () => {
     expect(await listed(blobs)).to.have.members(
       ['own', 'secret', 'default', 'undeclared'].map((name) => `${name} a/b 3`),
     )
-    expect([await tenantFilesOf(blobs).erase('acme'), await listed(blobs)]).to.eql([4, []])
+    await erase(blobs)
+    expect(await listed(blobs)).to.eql([])
     for (const tenantId of ['acme2', 'acme/own']) {
       for (const name of names) expect(await namesIn(blobs.container({ tenantId }, name))).to.eql(['a/b'])
     }
-    await rejects(tenantFilesOf(blobs).erase(null), 'invalid-value')
+    await rejects(erase(blobs, null), 'invalid-value')
   })
 
   it('leave no folder or sidecar behind, not even the empty folders of a crash', async () => {
@@ -54,21 +57,23 @@ describe("all of a tenant's blobs", () => {
     await blobs.container(acme).save('a/b.txt', 'x', { contentType: 'image/png' })
     mkdirSync(join(root, 'tenants/acme/other/deep'), { recursive: true })
     expect(filesIn(root)).to.have.length(2)
-    await tenantFilesOf(blobs).erase('acme')
+    await erase(blobs)
     expect([filesIn(root), readdirSync(root)]).to.eql([[], ['.tenantry']])
   })
 
   it('are none where no container has a provider', async () => {
     const blobs = createBlobStore({ resolvers: blobResolvers({ containers: { a: { maxBytes: 1 } } }) })
-    expect([await listed(blobs), await tenantFilesOf(blobs).erase('acme')]).to.eql([[], 0])
+    await erase(blobs)
+    expect(await listed(blobs)).to.eql([])
   })
 
   it('are purged and erased where a listing hides a/b while a exists', async () => {
     const inner = memoryBlobs()
     const blobs = storeOn(hidingNested(inner))
-    for (const remove of [() => blobs.purge(acme), () => tenantFilesOf(blobs).erase('acme')]) {
+    for (const remove of [async () => expect(await blobs.purge(acme)).to.equal(3), () => erase(blobs)]) {
       for (const name of ['a', 'a/b', 'a/b/c']) await blobs.container(acme).save(name, 'x')
-      expect([await remove(), await collect(inner.list(''))]).to.eql([3, []])
+      await remove()
+      expect(await collect(inner.list(''))).to.eql([])
     }
   })
 })

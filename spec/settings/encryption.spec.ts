@@ -70,9 +70,9 @@ describe('an encrypted setting', () => {
 
   it('does not decrypt for another tenant, user or setting, nor once altered', async () => {
     const { settings, raw, put } = await seeded()
-    put({ tenantId: 'globex' }, 'password', raw())
-    put({ provider: 'U', key: 'ann' }, 'password', raw())
-    put({}, 'token', raw())
+    await put({ tenantId: 'globex' }, 'password', raw())
+    await put({ provider: 'U', key: 'ann' }, 'password', raw())
+    await put({}, 'token', raw())
     for (const [context, name] of [
       [globex, 'password'],
       [ann, 'password'],
@@ -83,7 +83,7 @@ describe('an encrypted setting', () => {
     const sealed = JSON.parse(raw()).$encrypted
     const shortTag = Buffer.from(sealed.tag, 'base64').toString('base64', 0, 4)
     for (const altered of [{ ...sealed, data: 'AAAA' }, { ...sealed, tag: shortTag }, { keyId: 'old' }, null]) {
-      put({}, 'password', JSON.stringify({ $encrypted: altered }))
+      await put({}, 'password', JSON.stringify({ $encrypted: altered }))
       await rejects(settings.get(acme, password), 'unreadable-value', 'cannot be decrypted')
     }
   })
@@ -182,7 +182,7 @@ describe('an encrypted setting', () => {
       for (const scope of scopes) await manager.set(scope, password, secret)
       await manager.set(tenant, 'token', 'other')
       await setUp([password], { store, keys: [keyOf('lost')] }).manager.set({ tenantId: 'globex' }, password, secret)
-      put({ tenantId: 'initech' }, 'password', '{')
+      await put({ tenantId: 'initech' }, 'password', '{')
 
       const rotating = setUp([password], { store, keys: [newKey, oldKey] }).manager
       const { reencrypted, unreadable } = await rotating.reencrypt({ by: ann })
