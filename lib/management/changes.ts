@@ -7,7 +7,7 @@ import type { Named } from '../core/pipeline.js'
 import { bounds, shortened } from '../core/schemas/bounds.js'
 import { keepingSecret } from '../core/values.js'
 import type { ValueChanges } from './contract/values.js'
-import { declaredPart } from './entries.js'
+import { declaredPart } from './forms.js'
 
 /**
  * Turns each entry of a request's `field` into a change, or refuses them all with their first faults. A name

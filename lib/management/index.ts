@@ -1,5 +1,5 @@
 export { managementConsole, type ManagementConsoleOptions } from './console.js'
 export { managementContract } from './contract/index.js'
-export type { ManagementOptions } from './options.js'
+export type { ManagementOptions } from './parts.js'
 export { managementPermissions } from './permissions.js'
 export { managementRouter, ownTenantsRouter } from './router.js'

@@ -14,7 +14,9 @@ export interface Found<Item> {
 }
 
 /** Items in the order of their ids, from the one after `after`. Batches keep a long search from waiting on each. */
-export type Source<Item> = (after: string | undefined) => AsyncIterable<readonly Item[]>
+type Source<Item> = (after: string | undefined) => AsyncIterable<readonly Item[]>
+
+type TextsOf<Item> = (item: Item) => readonly [id: string, ...others: string[]]
 
 /** A reply takes no further value once it holds this many characters of them. */
 export const replyLength = pageBytes
@@ -28,7 +30,7 @@ export const lengthOf = (value: unknown): number => JSON.stringify(value)?.lengt
 export const searchPage = async <Item>(
   { after, limit, search = '' }: Search,
   source: Source<Item>,
-  textsOf: (item: Item) => readonly [id: string, ...others: string[]],
+  textsOf: TextsOf<Item>,
 ): Promise<Found<Item>> => {
   const [size, wanted] = [checkPageSize(limit), search.toLowerCase()]
   const items: Item[] = []
@@ -52,20 +54,30 @@ export const searchPage = async <Item>(
 }
 
 /** Follows a directory's `list` to its end. A page may be short for its size in bytes, so only an empty one ends it. */
-export const pagesOf = <Item>(
+export async function* pagesOf<Item>(
   list: (page: Page) => Promise<readonly Item[]>,
   idOf: (item: Item) => string,
-  limit: number,
-): Source<Item> =>
-  async function* (start) {
-    for (let after = start; ;) {
-      const items = await list({ after, limit })
-      const last = items.at(-1)
-      if (last === undefined || idOf(last) === after) return
-      yield items
-      after = idOf(last)
-    }
+  { after, limit = 100 }: Page,
+): AsyncIterable<readonly Item[]> {
+  for (;;) {
+    const items = await list({ after, limit })
+    const last = items.at(-1)
+    if (last === undefined || idOf(last) === after) return
+    yield items
+    after = idOf(last)
   }
+}
+
+/** `searchPage` over a directory's `list`, which is asked for `limit` items at a time. */
+export const searchList = <Item>(
+  search: Search,
+  list: (page: Page) => Promise<readonly Item[]>,
+  textsOf: TextsOf<Item>,
+  limit?: number,
+): Promise<Found<Item>> => {
+  const idOf = (item: Item): string => textsOf(item)[0]
+  return searchPage(search, (after) => pagesOf(list, idOf, { after, limit }), textsOf)
+}
 
 /** A page of the keys of stored holders, with the keys in `always` merged in. It reads none of their values. */
 export const searchKeys = (

@@ -1,8 +1,9 @@
 import type { Endpoints } from '../contracts/contract.js'
 import type { Endpoint, PartOf } from '../contracts/endpoint.js'
-import type { Context } from '../core/context.js'
+import { type Context, createContext, type Principal } from '../core/context.js'
 import { show, tenantryError } from '../core/errors.js'
 import { checkId, type TenantId } from '../core/ids.js'
+import { limits } from '../core/limits.js'
 import type { Named } from '../core/pipeline.js'
 import { type Described, localize } from '../core/text.js'
 import type { ContractRequest } from '../express/contracts/router.js'
@@ -27,6 +28,12 @@ export type Handlers<All extends Endpoints> = {
 }
 
 export const notManaged = (): Error => tenantryError('not-found', 'This application does not manage that.')
+
+/** Refuses a request for what does not exist. `noun` and `name` say what that is. */
+export const found = <Item>(item: Item | undefined, noun: string, name: string): Item => {
+  if (item !== undefined) return item
+  throw tenantryError('not-found', `There is no ${noun} ${show(name)}.`)
+}
 
 export const isOperator = async ({ permissions }: Parts, context: Context): Promise<boolean> =>
   context.tenantId === null && (await permissions.isGranted(context, 'tenantry:tenants')) === true
@@ -73,6 +80,25 @@ export const targetOf = async (
   if (findTenant === undefined || mayBeGone || (await findTenant(named)) !== undefined) return named
   throw tenantryError('tenant-not-found', `There is no tenant ${show(named)}.`)
 }
+
+/** Makes the context of someone who is asked about, as far as the store knows them. The claims of their token are not known here. */
+export const askedAbout = async (
+  parts: Parts,
+  tenantId: TenantId,
+  { userId, clientId, roles }: Principal,
+): Promise<Context> => {
+  if (userId === undefined && clientId === undefined && roles === undefined) return createContext({ tenantId })
+  for (const id of [userId, clientId, ...(roles ?? [])]) if (id !== undefined) checkId(id, 'A user, client or role')
+  if (roles !== undefined && roles.length > limits.rolesPerCaller) {
+    throw tenantryError('invalid-value', `A caller may have ${limits.rolesPerCaller} roles.`)
+  }
+  const held = roles ?? (userId === undefined ? [] : await parts.roles?.rolesOf({ tenantId, userId })) ?? []
+  return createContext({ tenantId, principal: { userId, clientId, roles: held, claims: {} } })
+}
+
+/** No request reaches a checker in a tenant that is not active. */
+export const isInactive = async ({ findTenant }: Parts, tenantId: TenantId): Promise<boolean> =>
+  tenantId !== null && (await findTenant?.(tenantId))?.active === false
 
 export const textsFor = (
   { culture }: Context,

@@ -8,6 +8,7 @@ import { signedInOf } from '../express/context/signed-in.js'
 import { type ContractHandlers, type ContractRequest, contractRouter } from '../express/contracts/router.js'
 import { responder } from '../express/middleware.js'
 import { managementContract } from './contract/index.js'
+import { auditEndpoints, eventEndpoints } from './contract/reports.js'
 import { checkExpectedCaller } from './expected-caller.js'
 import { auditHandlers, eventHandlers } from './handlers/audit.js'
 import { callerHandlers } from './handlers/callers.js'
@@ -21,9 +22,11 @@ import { quotaHandlers } from './handlers/quotas.js'
 import { recordHandlers } from './handlers/records.js'
 import { roleHandlers } from './handlers/roles.js'
 import { settingHandlers } from './handlers/settings.js'
-import { checkOptions, type ManagementSource } from './options.js'
-import { type Parts, partsOf } from './parts.js'
+import { type ManagementSource, type Parts, partsOf } from './parts.js'
 import { type Handlers, type Managed, notManaged, targetOf, writeOptionsOf } from './request.js'
+
+/** These also serve a removed tenant, since its logs outlive it. */
+const logs = Object.keys({ ...auditEndpoints, ...eventEndpoints })
 
 const handlersOf = (parts: Parts): Partial<Handlers<typeof managementContract.endpoints>> => {
   const { store, settingManager, featureManager, tenants, editions, roles, members, records, recordManager, quotas } =
@@ -54,7 +57,7 @@ const handlersOf = (parts: Parts): Partial<Handlers<typeof managementContract.en
  * app.use('/admin/api', managementRouter({ tenantry }))
  */
 export const managementRouter = (source: ManagementSource): RequestHandler => {
-  const parts = partsOf(checkOptions(source, 'managementRouter'))
+  const parts = partsOf(source, 'managementRouter')
   const { permissions } = parts
   const handlers = handlersOf(parts) as Readonly<Record<string, ((request: Managed) => unknown) | undefined>>
 
@@ -62,13 +65,7 @@ export const managementRouter = (source: ManagementSource): RequestHandler => {
     request.res.setHeader('Cache-Control', 'no-store')
     checkExpectedCaller(request.req, request.context)
     const named = (request.query as { tenantId?: string } | undefined)?.tenantId
-    // A removed tenant's logs outlive it.
-    const tenantId = await targetOf(
-      parts,
-      request.context,
-      named,
-      ['listAudit', 'listEvents', 'listEventTypes'].includes(name),
-    )
+    const tenantId = await targetOf(parts, request.context, named, logs.includes(name))
     const handler = handlers[name]
     if (handler === undefined) throw notManaged()
     return handler({ ...request, tenantId, write: writeOptionsOf(parts, endpoint, request) })
@@ -88,7 +85,7 @@ export const managementRouter = (source: ManagementSource): RequestHandler => {
  * app.use('/admin/api', managementRouter({ tenantry }), ownTenantsRouter({ tenantry }))
  */
 export const ownTenantsRouter = (source: ManagementSource): ErrorRequestHandler => {
-  const parts = partsOf(checkOptions(source, 'ownTenantsRouter'))
+  const parts = partsOf(source, 'ownTenantsRouter')
   const { members } = parts
   checkDefinition(members !== undefined, 'ownTenantsRouter needs members, the result of createMemberDirectory.')
   const { method, path } = managementContract.endpoints.listOwnTenants

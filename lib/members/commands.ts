@@ -15,40 +15,27 @@ import { creation, requireRoles } from './stored-roles.js'
 
 const invalid = (message: string): Error => tenantryError('invalid-value', message)
 
-/** Which roles to give and to take, of a user who holds `held`. */
-type Plan = (
-  held: readonly string[],
-) => Partial<RoleChange> & { readonly ofMember?: boolean; readonly invited?: boolean }
-
-export const giving =
-  (roles: readonly string[]): Plan =>
-  () => ({ given: roles })
-
-export const accepting =
-  (roles: readonly string[]): Plan =>
-  () => ({ given: roles, invited: true })
-
-export const taking =
-  (roles: readonly string[]): Plan =>
-  () => ({ taken: roles })
-
-export const replacing =
-  (roles: readonly string[]): Plan =>
-  (held) => ({
-    ofMember: true,
-    given: roles.filter((role) => !held.includes(role)),
-    taken: held.filter((role) => !roles.includes(role)),
-  })
-
-export const leaving: Plan = (held) => ({ taken: held, leaves: true })
+/** What is asked for one user's roles, whichever they hold. */
+export interface Plan {
+  readonly gives?: readonly string[]
+  readonly takes?: readonly string[]
+  /** Whether the user, who must be a member, keeps no roles but those in `gives`. */
+  readonly replaces?: boolean
+  /** Whether the user leaves the tenant, and so loses every role. */
+  readonly leaves?: boolean
+  /** Whether an invitation has kept a seat for the user. */
+  readonly invited?: boolean
+}
 
 export const changeRoles = (rules: MemberRules, member: TenantMember, plan: Plan): Command => {
   const { strict, ownerRole, parts } = rules
   const { tenantId, userId } = member
+  const { gives = [], takes = [], replaces = false, leaves = false, invited } = plan
   const holder = membershipHolder(tenantId, userId)
 
   const changeOf = (held: readonly string[]): RoleChange => {
-    const { given = [], taken = [], leaves = false } = plan(held)
+    const given = replaces ? gives.filter((role) => !held.includes(role)) : gives
+    const taken = replaces || leaves ? held.filter((role) => !gives.includes(role)) : takes
     const losesLastRole = held.length > 0 && given.length === 0 && held.every((role) => taken.includes(role))
     return { given, taken, leaves: leaves || (strict && losesLastRole) }
   }
@@ -60,14 +47,14 @@ export const changeRoles = (rules: MemberRules, member: TenantMember, plan: Plan
     const joins = held.size === 0 && added.length > 0
 
     // A form that was opened before the user left must not bring them back.
-    if (held.size === 0 && plan([]).ofMember)
+    if (held.size === 0 && replaces)
       throw tenantryError('not-found', `The user ${show(userId)} is not a member. Add them first.`)
     if (added.length > 0 && held.size + added.length - lost.length > limits.rolesPerCaller) {
       throw invalid(`The user ${show(userId)} can have ${limits.rolesPerCaller} roles at most. Unassign one.`)
     }
     await requireRoles(rules, writer, tenantId, added)
     if (takesSeat(rules, added) && !takesSeat(rules, [...held.keys()]))
-      await requireSeat(rules, writer, tenantId, plan([]).invited)
+      await requireSeat(rules, writer, tenantId, invited)
     if (ownerRole !== undefined && lost.includes(ownerRole)) {
       if ((await someoneWith(writer, tenantId, ownerRole, userId)) === undefined) throw lastOwner(ownerRole)
     }
@@ -81,7 +68,7 @@ export const changeRoles = (rules: MemberRules, member: TenantMember, plan: Plan
   }
 
   const version: Command['version'] = async (reader) => versionOfValues(await reader.read(holder))
-  const operator = plan([]).given?.length ? mayGiveRolesAsOperator : undefined
+  const operator = gives.length > 0 ? mayGiveRolesAsOperator : undefined
   return { tenantId, authority: mayChangeRoles(rules, member, changeOf), operator, version, apply }
 }
 

@@ -17,7 +17,7 @@ import type { HeldValues } from '../store/reader.js'
 import { backendOf, type Store } from '../store/store.js'
 import type { WriteOptions } from '../store/write-options.js'
 import { checkPage, type Page } from '../tenants/records.js'
-import { changeRoles, giving, leaving, replacing } from './commands.js'
+import { changeRoles } from './commands.js'
 import { checkRoles } from './fields.js'
 import { builtIn, type FullRoleDirectory, type RoleDirectory, roleDirectoryOf } from './roles.js'
 import type { MemberRules, Seats } from './rules.js'
@@ -130,16 +130,16 @@ export const createMemberDirectory = (options: MemberDirectoryOptions): FullMemb
   checkKeys(options, ['store', 'permissions', 'features', 'seats', 'seatless', 'ownerRole', 'records', 'now'], user)
   const backend = withAuthority(backendOf(options.store, user), options.permissions, user)
   const rules = memberRulesOf(options)
-  const { seats } = rules
+  const [{ seats }, { run }] = [rules, backend]
 
   return builtIn<FullMemberDirectory>({
-    add: async (member, roles, writeOptions) =>
-      backend.run(changeRoles(rules, checkMember(member), giving(checkRoles(roles, 'add', 1))), writeOptions),
+    add: async (member, roles, write) =>
+      run(changeRoles(rules, checkMember(member), { gives: checkRoles(roles, 'add', 1) }), write),
 
-    setRoles: async (member, roles, writeOptions) =>
-      backend.run(changeRoles(rules, checkMember(member), replacing(checkRoles(roles, 'setRoles', 0))), writeOptions),
+    setRoles: async (member, roles, write) =>
+      run(changeRoles(rules, checkMember(member), { gives: checkRoles(roles, 'setRoles', 0), replaces: true }), write),
 
-    remove: async (member, writeOptions) => backend.run(changeRoles(rules, checkMember(member), leaving), writeOptions),
+    remove: async (member, write) => run(changeRoles(rules, checkMember(member), { leaves: true }), write),
 
     list: async (tenantId, page = {}) => {
       const { after, limit } = checkPage(page, 'list')

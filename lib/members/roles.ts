@@ -10,7 +10,7 @@ import { backendOf, type Store, type StoreBackend } from '../store/store.js'
 import type { TenantRole } from '../store/stored-part.js'
 import type { WriteOptions } from '../store/write-options.js'
 import { checkPage, type Page } from '../tenants/records.js'
-import { changeRoles, createRole, giving, removeRole, renameRole, taking } from './commands.js'
+import { changeRoles, createRole, removeRole, renameRole } from './commands.js'
 import type { MemberRules } from './rules.js'
 import { storedParts } from './stored-parts.js'
 import { listRoles } from './stored-roles.js'
@@ -58,9 +58,9 @@ export const roleDirectoryOf = (backend: StoreBackend, rules: MemberRules): Full
 
   return builtIn<FullRoleDirectory>({
     assign: async (member, role, options) =>
-      run(changeRoles(rules, checkMember(member), giving([checkId(role, 'A role')])), options),
+      run(changeRoles(rules, checkMember(member), { gives: [checkId(role, 'A role')] }), options),
     unassign: async (member, role, options) =>
-      run(changeRoles(rules, checkMember(member), taking([checkId(role, 'A role')])), options),
+      run(changeRoles(rules, checkMember(member), { takes: [checkId(role, 'A role')] }), options),
     // Declared to answer from this store, so that a write can read its caller's roles in its own transaction.
     rolesOf: cacheable(rolesOf, [backend.versions]),
     remove: async (role, options) => run(removeRole(rules, checkRole(role, 'remove')), options),

@@ -20,7 +20,7 @@ import { bindOptions, configure, defineModule, defineOptions, startApplication }
 import * as v from 'valibot'
 import * as yup from 'yup'
 import { z } from 'zod'
-import { entryOf } from '../../lib/management/entries.js'
+import { entryOf } from '../../lib/management/forms.js'
 import { appOf, contractOf, documentOf, fails, useServers } from '../support/contracts.js'
 
 const context = createContext({ tenantId: 'acme' })

@@ -1,8 +1,8 @@
 // The two logs: audit entries and events.
 import { createHash } from 'node:crypto'
-import { show, tenantryError } from '../../core/errors.js'
 import type { TenantId } from '../../core/ids.js'
 import { limits } from '../../core/limits.js'
+import { checkArgument } from '../../core/options.js'
 import { checkSelection } from '../../events/events.js'
 import { eventPages } from '../../events/stored.js'
 import { notAnOperator } from '../../permissions/authority/index.js'
@@ -16,8 +16,8 @@ import { type Handlers, isOperator, type Managed } from '../request.js'
 
 const idIn = (after: string | undefined): number | undefined => {
   if (after === undefined) return undefined
-  if (/^\d{1,15}$/.test(after)) return Number(after)
-  throw tenantryError('invalid-value', `after must be the next of the page before, but is ${show(after)}.`)
+  checkArgument(/^\d{1,15}$/.test(after), 'after', 'the next of the page before', after)
+  return Number(after)
 }
 
 /** The texts, numbers and truth values in a value, at any depth. */

@@ -5,14 +5,10 @@ import { type ApiKeys, type Impersonate, rulesOfKeys } from '../../members/keys/
 import type { KeyRules } from '../../members/keys/options.js'
 import type { Page } from '../../tenants/records.js'
 import type { apiKeyEndpoints, invitationEndpoints, supportEndpoints } from '../contract/callers.js'
-import { pagesOf, type Search, searchPage } from '../paging.js'
+import { type Search, searchList } from '../paging.js'
 import type { Parts } from '../parts.js'
 import type { Handlers, Managed } from '../request.js'
 import { checkRoles } from './members.js'
-
-const batchSize = 100
-
-const idOf = ({ id }: { readonly id: string }): string => id
 
 const ownUser = ({ context, tenantId }: Managed): string => {
   const { userId, scopes } = context.principal ?? {}
@@ -26,7 +22,7 @@ const ownUser = ({ context, tenantId }: Managed): string => {
 const apiKeyHandlers = (apiKeys: ApiKeys, rules: KeyRules): Handlers<typeof apiKeyEndpoints> => {
   const search = ({ tenantId }: Managed, query: Search, userId: string | undefined) => {
     const list = (page: Page) => apiKeys.list(tenantId, userId === undefined ? page : { ...page, userId })
-    return searchPage(query, pagesOf(list, idOf, batchSize), (key) => [key.id, key.name, key.userId ?? ''])
+    return searchList(query, list, (key) => [key.id, key.name, key.userId ?? ''])
   }
 
   return {
@@ -55,8 +51,8 @@ const supportHandlers = (impersonate: Impersonate): Handlers<typeof supportEndpo
 
 const invitationHandlers = (invitations: Invitations): Handlers<typeof invitationEndpoints> => ({
   listInvitations: ({ tenantId, query }) => {
-    const source = pagesOf((page) => invitations.list(tenantId, page), idOf, batchSize)
-    return searchPage(query, source, ({ id, email }) => [id, email])
+    const list = (page: Page) => invitations.list(tenantId, page)
+    return searchList(query, list, ({ id, email }) => [id, email])
   },
   createInvitation: async ({ tenantId, body: { email, roles, until }, write }) =>
     invitations.create({ tenantId, email, roles: checkRoles(roles), until }, write),

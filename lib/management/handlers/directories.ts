@@ -5,18 +5,18 @@ import { limits } from '../../core/limits.js'
 import type { WriteOptions } from '../../store/write-options.js'
 import { type Edition, type EditionDirectory, versionOfEdition } from '../../tenants/editions.js'
 import { tenantNames } from '../../tenants/names.js'
-import type { Records } from '../../tenants/records.js'
+import type { Page, Records } from '../../tenants/records.js'
 import { setUpOf } from '../../tenants/set-up.js'
 import { damagedTenant, editedFieldsOf, versionOfTenant } from '../../tenants/stored.js'
 import { editionInForce } from '../../tenants/tenant.js'
 import type { Tenant, TenantDirectory } from '../../tenants/tenants.js'
 import type { editionEndpoints, EditionRecord, tenantEndpoints, TenantRecord } from '../contract/directories.js'
-import { type Found, pagesOf, type Search, searchPage } from '../paging.js'
+import { type Found, type Search, searchList, searchPage } from '../paging.js'
 import type { Parts } from '../parts.js'
 import { type Handlers, type Managed, tagged } from '../request.js'
 
-interface Directory<Entry, Changes> extends Records<Entry> {
-  save(record: Changes & { readonly id: string }, options: WriteOptions): Promise<void>
+interface Directory<Entry> extends Records<Entry> {
+  save(record: { readonly id: string }, options: WriteOptions): Promise<void>
   remove(id: string, options: WriteOptions): Promise<void>
 }
 
@@ -31,8 +31,8 @@ interface RecordKind<Entry, View> {
 type RecordRequest = Managed & { readonly params: { id: string } }
 
 /** Tenants and editions are listed, read, saved and removed alike. */
-const recordHandlers = <Entry extends { readonly id: string }, View extends { etag: string }, Changes>(
-  directory: Directory<Entry, Changes>,
+const recordHandlers = <Entry extends { readonly id: string }, View extends { etag: string }>(
+  directory: Directory<Entry>,
   { noun, find: findEntry, viewOf, namesOf }: RecordKind<Entry, View>,
 ) => {
   const find = async ({ params: { id } }: RecordRequest): Promise<Entry> => {
@@ -47,16 +47,12 @@ const recordHandlers = <Entry extends { readonly id: string }, View extends { et
     list: async ({ query }: { readonly query: Search }): Promise<Found<View>> => {
       // Without a search, one entry more than the page holds tells whether there is a next one.
       const size = query.search ? limits.pageSize : Math.min((query.limit ?? 100) + 1, limits.pageSize)
-      const source = pagesOf(
-        (page) => directory.list(page),
-        ({ id }) => id,
-        size,
-      )
-      const { items, next } = await searchPage(query, source, (entry) => [entry.id, ...namesOf(entry)])
+      const list = (page: Page) => directory.list(page)
+      const { items, next } = await searchList(query, list, (entry) => [entry.id, ...namesOf(entry)], size)
       return { items: items.map(viewOf), next }
     },
     get,
-    save: async (request: RecordRequest & { readonly body: Changes }): Promise<View> => {
+    save: async (request: RecordRequest & { readonly body: object }): Promise<View> => {
       await directory.save({ ...request.body, id: request.params.id }, request.write)
       return get(request)
     },
@@ -82,22 +78,15 @@ export const tenantHandlers = (
     unreadable: tenant.unreadable,
   })
 
-  const { list, get, save, remove } = recordHandlers<Tenant, t.TypeOf<typeof TenantRecord>, object>(tenants, {
-    noun: 'tenant',
-    find,
-    viewOf,
-    namesOf: ({ name }) => [name ?? ''],
-  })
+  const namesOf = ({ name }: Tenant): string[] => [name ?? '']
+  const { list, get, save, remove } = recordHandlers(tenants, { noun: 'tenant', find, viewOf, namesOf })
 
   return {
     listTenants: async ({ query }) => {
       // The names alone are faster to search than `list`, unless the application made or wrapped the directory.
       if (!query.search || setUp === undefined) return list({ query })
-      const { items, next } = await searchPage(
-        query,
-        (after) => tenantNames(setUp.backend, after),
-        (texts) => texts,
-      )
+      const names = (after?: string) => tenantNames(setUp.backend, after)
+      const { items, next } = await searchPage(query, names, (texts) => texts)
       const found = await Promise.all(items.map(([id]) => find(id)))
       return { items: found.flatMap((tenant) => (tenant === undefined ? [] : [viewOf(tenant)])), next }
     },
@@ -110,7 +99,7 @@ export const tenantHandlers = (
 }
 
 export const editionHandlers = (editions: EditionDirectory): Handlers<typeof editionEndpoints> => {
-  const { list, get, save, remove } = recordHandlers<Edition, t.TypeOf<typeof EditionRecord>, object>(editions, {
+  const { list, get, save, remove } = recordHandlers<Edition, t.TypeOf<typeof EditionRecord>>(editions, {
     noun: 'edition',
     find: async (id) => O.toUndefined(await editions.find(id)),
     viewOf: (edition) => ({

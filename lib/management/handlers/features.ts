@@ -1,7 +1,7 @@
 import * as O from 'fp-ts/lib/Option.js'
 import type * as t from 'io-ts'
 import { type Context, createContext } from '../../core/context.js'
-import { show, tenantryError } from '../../core/errors.js'
+import { tenantryError } from '../../core/errors.js'
 import { firstValue } from '../../core/runner.js'
 import { localize } from '../../core/text.js'
 import { addUp } from '../../features/add-ons.js'
@@ -20,10 +20,9 @@ import type { Holder } from '../../store/adapter.js'
 import { type Values, versionOfValues } from '../../store/values.js'
 import { byName, changesOf, valueChangesOf } from '../changes.js'
 import type { FeatureChanges, featureEndpoints, Features } from '../contract/values.js'
-import { entryOf, tryToRead } from '../entries.js'
-import { askedFor, createValueBudget } from '../forms.js'
+import { askedFor, createValueBudget, entryOf, tryToRead } from '../forms.js'
 import { type Parts, shownValues } from '../parts.js'
-import { type Handlers, type Managed, tagged, textsFor } from '../request.js'
+import { found, type Handlers, type Managed, tagged, textsFor } from '../request.js'
 
 type View = t.TypeOf<typeof Features>
 type Entry = View['features'][number]
@@ -127,8 +126,8 @@ export const featureHandlers = (
   }
 
   const editionHolder = async (edition: string): Promise<FeatureHolder> => {
-    if (editions === undefined || O.isSome(await editions.find(edition))) return { edition }
-    throw tenantryError('not-found', `There is no edition ${show(edition)}.`)
+    if (editions !== undefined) found(O.toUndefined(await editions.find(edition)), 'edition', edition)
+    return { edition }
   }
 
   return {

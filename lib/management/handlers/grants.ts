@@ -1,7 +1,5 @@
 import { allowsProvider } from '../../core/catalog.js'
-import { type Context } from '../../core/context.js'
-import { show, tenantryError } from '../../core/errors.js'
-import { checkId, type TenantId } from '../../core/ids.js'
+import { checkId } from '../../core/ids.js'
 import { createCallers } from '../../permissions/authority/caller.js'
 import { isOnSide, type PermissionDefinition } from '../../permissions/definitions.js'
 import { permissionHolderOf } from '../../permissions/holders.js'
@@ -13,8 +11,16 @@ import { byName, changesOf } from '../changes.js'
 import type { grantEndpoints } from '../contract/grants.js'
 import { searchKeys } from '../paging.js'
 import { type Parts, shownValues } from '../parts.js'
-import { type Handlers, type ManagedRequest, tagged, textsFor } from '../request.js'
-import { subjectFinder } from '../subjects.js'
+import {
+  askedAbout,
+  found,
+  type Handlers,
+  isInactive,
+  type Managed,
+  type ManagedRequest,
+  tagged,
+  textsFor,
+} from '../request.js'
 
 type GrantHandlers = Handlers<typeof grantEndpoints>
 type HolderRequest = ManagedRequest<typeof grantEndpoints.getGrants | typeof grantEndpoints.setGrants>
@@ -31,24 +37,19 @@ const holderOf = ({ tenantId, params: { kind, key } }: HolderRequest): Holder =>
 type Node = Awaited<ReturnType<GrantHandlers['listPermissions']>>['groups'][number]['permissions'][number]
 
 /** The children of a permission that is on the other side move up to its parent. */
-const nodesOf = (
-  { context, tenantId }: { context: Context; tenantId: TenantId },
-  items: readonly PermissionDefinition[],
-  parent: string | null,
-): Node[] =>
+const nodesOf = (request: Managed, items: readonly PermissionDefinition[], parent: string | null): Node[] =>
   items.flatMap((permission) => {
     const { name, children, enabled, providers, requiresFeatures } = permission
-    if (!isOnSide(permission, tenantId)) return nodesOf({ context, tenantId }, children, parent)
-    const node = { ...textsFor(context, permission), parent, enabled, providers, requiresFeatures }
-    return [node, ...nodesOf({ context, tenantId }, children, name)]
+    if (!isOnSide(permission, request.tenantId)) return nodesOf(request, children, parent)
+    const node = { ...textsFor(request.context, permission), parent, enabled, providers, requiresFeatures }
+    return [node, ...nodesOf(request, children, name)]
   })
 
 const inactive = { granted: false, decidedBy: null, reason: 'tenant-inactive', role: undefined, steps: [] } as const
 
 export const grantHandlers = (parts: Parts): GrantHandlers => {
-  const { permissions, permissionManager, store, findTenant } = parts
+  const { permissions, permissionManager, store } = parts
   const callerOf = createCallers(permissions, store.versions)
-  const contextFor = subjectFinder(parts)
   const known = byName(permissions.definitions)
 
   const getGrants = async (request: HolderRequest): ReturnType<GrantHandlers['getGrants']> => {
@@ -56,7 +57,7 @@ export const grantHandlers = (parts: Parts): GrantHandlers => {
     const { tenantId, provider, key } = holder
     const stored = await shownValues(permissionManager, holder)
     const principals = { user: { userId: key }, role: { roles: [key] }, client: { clientId: key } }
-    const subject = await contextFor(tenantId, principals[request.params.kind])
+    const subject = await askedAbout(parts, tenantId, principals[request.params.kind])
     const onSide = permissions.definitions.filter((permission) => isOnSide(permission, tenantId))
     const compared = tenantId === request.context.tenantId ? onSide.map(({ name }) => name) : []
     const lacked = new Set(await callerOf(store, request.context, true).lacking(compared))
@@ -98,17 +99,12 @@ export const grantHandlers = (parts: Parts): GrantHandlers => {
     },
 
     why: async ({ tenantId, query }) => {
-      const permission = known.get(query.permission)
-      if (permission === undefined)
-        throw tenantryError('not-found', `There is no permission ${show(query.permission)}.`)
-      const subject = await contextFor(tenantId, query)
-      // No request reaches the checker in a tenant that is not active.
-      const isInactive = tenantId !== null && (await findTenant?.(tenantId))?.active === false
-      const {
-        steps,
-        role = null,
-        ...outcome
-      } = isInactive ? inactive : await permissions.explain(subject, permission.name)
+      const permission = found(known.get(query.permission), 'permission', query.permission)
+      const subject = await askedAbout(parts, tenantId, query)
+      const explained = (await isInactive(parts, tenantId))
+        ? inactive
+        : await permissions.explain(subject, permission.name)
+      const { steps, role = null, ...outcome } = explained
       return {
         ...outcome,
         role,

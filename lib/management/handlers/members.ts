@@ -3,19 +3,16 @@ import type * as t from 'io-ts'
 import { tenantryError } from '../../core/errors.js'
 import { checkId } from '../../core/ids.js'
 import { signedInOf } from '../../express/context/signed-in.js'
-import { giving, leaving } from '../../members/commands.js'
 import type { Page } from '../../tenants/records.js'
 import { damagedTenant } from '../../tenants/stored.js'
 import type { Tenant } from '../../tenants/tenant.js'
 import { type memberEndpoints, type OwnTenant, rolesPerRequest } from '../contract/members.js'
-import { type Found, pagesOf, searchPage } from '../paging.js'
+import { type Found, pagesOf, searchList, searchPage } from '../paging.js'
 import type { Parts } from '../parts.js'
 import { type Handlers, notManaged } from '../request.js'
-import { checkedWrite, mayChange, memberOf } from './roles.js'
+import { checkedChange, memberOf } from './roles.js'
 
 type Members = NonNullable<Parts['members']>
-
-const batchSize = 100
 
 /** A token that is bound to one tenant must not learn of others, where the same id may be someone else's. */
 export const ownTenantsOf = async (
@@ -37,12 +34,8 @@ export const ownTenantsOf = async (
   }
 
   async function* enterable(after: string | undefined): AsyncIterable<t.TypeOf<typeof OwnTenant>[]> {
-    const list = pagesOf(
-      (next) => members.tenantsOf(userId as string, next),
-      ({ tenantId }) => tenantId,
-      batchSize,
-    )
-    for await (const batch of list(after)) {
+    const list = (next: Page) => members.tenantsOf(userId as string, next)
+    for await (const batch of pagesOf(list, ({ tenantId }) => tenantId, { after })) {
       for (const { tenantId, roles } of batch) {
         if (!(await signedIn?.mayEnter(tenantId))) continue
         const tenant = await findListed(tenantId)
@@ -62,27 +55,17 @@ export const checkRoles = (roles: readonly string[]): string[] => {
 
 export const memberHandlers = (members: Members, parts: Parts): Handlers<typeof memberEndpoints> => ({
   listTenantMembers: async ({ tenantId, query }) => {
-    const source = pagesOf(
-      (page) => members.list(tenantId, page),
-      ({ userId }) => userId,
-      batchSize,
-    )
-    const found = await searchPage(query, source, ({ userId }) => [userId])
-    const [used, limit] = [
-      await (members.seatsUsed?.(tenantId) ?? members.count(tenantId)),
-      await members.seatLimit(tenantId),
-    ]
+    const list = (page: Page) => members.list(tenantId, page)
+    const found = await searchList(query, list, ({ userId }) => [userId])
+    const used = await (members.seatsUsed?.(tenantId) ?? members.count(tenantId))
+    const limit = await members.seatLimit(tenantId)
     // A feature may be any number, but the contract's integers are the safe ones.
     return { ...found, seats: { used, limit: limit === Infinity ? limit : Math.min(limit, Number.MAX_SAFE_INTEGER) } }
   },
 
   addMember: async (request) => {
     const [member, roles] = [memberOf(request), checkRoles(request.body.roles)]
-    await members.add(
-      member,
-      roles,
-      await checkedWrite(parts, request, members, mayChange(parts, member, giving(roles))),
-    )
+    await members.add(member, roles, await checkedChange(parts, request, members, { gives: roles }))
     return { userId: member.userId, roles: await members.roleDirectory.rolesOf(member) }
   },
 
@@ -93,10 +76,8 @@ export const memberHandlers = (members: Members, parts: Parts): Handlers<typeof 
     return { userId: member.userId, roles: await members.roleDirectory.rolesOf(member) }
   },
 
-  removeMember: async (request) => {
-    const member = memberOf(request)
-    await members.remove(member, await checkedWrite(parts, request, members, mayChange(parts, member, leaving)))
-  },
+  removeMember: async (request) =>
+    members.remove(memberOf(request), await checkedChange(parts, request, members, { leaves: true })),
 
   listOwnTenants: ({ req, query }) => ownTenantsOf(members, parts, req, query),
 })

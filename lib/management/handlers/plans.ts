@@ -1,13 +1,12 @@
 import type * as t from 'io-ts'
 import { allowsProvider } from '../../core/catalog.js'
-import { show, tenantryError } from '../../core/errors.js'
 import type { FeatureDefinition } from '../../features/definitions.js'
 import type { FullFeatureManager } from '../../features/manager.js'
 import { rollOutHolder, rollOutIn } from '../../features/roll-outs.js'
 import { byName } from '../changes.js'
 import type { planEndpoints, RollOut } from '../contract/plans.js'
 import { shownValues } from '../parts.js'
-import { type Handlers, type Managed, textsFor } from '../request.js'
+import { found, type Handlers, type Managed, textsFor } from '../request.js'
 
 export const planHandlers = (manager: FullFeatureManager): Handlers<typeof planEndpoints> => {
   const checker = manager.features
@@ -24,8 +23,7 @@ export const planHandlers = (manager: FullFeatureManager): Handlers<typeof planE
     listRollOuts: async (request) => ({ rollOuts: await Promise.all(toggles.map((one) => viewOf(request, one))) }),
 
     setRollOut: async (request) => {
-      const toggle = known.get(request.params.name)
-      if (toggle === undefined) throw tenantryError('not-found', `There is no feature ${show(request.params.name)}.`)
+      const toggle = found(known.get(request.params.name), 'feature', request.params.name)
       await manager.rollOut(toggle.name, request.body, request.write)
       return viewOf(request, toggle)
     },

@@ -1,17 +1,12 @@
 import type * as t from 'io-ts'
 import { createContext } from '../../core/context.js'
-import { show, tenantryError } from '../../core/errors.js'
 import { checkPageSize } from '../../store/pages.js'
 import type { quotaEndpoints, QuotaUse } from '../contract/quotas.js'
 import type { Parts } from '../parts.js'
-import { type Handlers, type Managed, notManaged, textsFor } from '../request.js'
+import { found, type Handlers, type Managed, notManaged, textsFor } from '../request.js'
 
 export const quotaHandlers = (quotas: NonNullable<Parts['quotas']>): Handlers<typeof quotaEndpoints> => {
-  const find = (id: string) => {
-    const quota = quotas.get(id)
-    if (quota !== undefined) return quota
-    throw tenantryError('not-found', `There is no quota ${show(id)}.`)
-  }
+  const find = (id: string) => found(quotas.get(id), 'quota', id)
 
   const useOf = async ({ context, tenantId }: Managed, id: string): Promise<t.TypeOf<typeof QuotaUse>> => {
     const [quota, tenant] = [find(id), createContext({ tenantId })]

@@ -7,13 +7,14 @@ import type { RecordSummary } from '../../records/rows.js'
 import type { Share } from '../../records/shares.js'
 import type { RecordKey, ShareSubject } from '../../records/subjects.js'
 import { checkPageSize } from '../../store/pages.js'
+import { byName } from '../changes.js'
 import type { recordEndpoints } from '../contract/records.js'
 import type { Found } from '../paging.js'
 import type { Parts } from '../parts.js'
-import { type Handlers, notManaged } from '../request.js'
-import { subjectFinder } from '../subjects.js'
+import { askedAbout, found, type Handlers, isInactive, notManaged } from '../request.js'
 
 type RecordHandlers = Handlers<typeof recordEndpoints>
+type RecordParams = Omit<RecordKey, 'tenantId'>
 type ShownSubject = Awaited<ReturnType<RecordHandlers['listShares']>>['items'][number]['subject']
 
 /** A part that the application made itself may lack what later releases added. */
@@ -74,11 +75,10 @@ const shareAt = (cursor: string): Share => {
 }
 
 export const recordHandlers = (records: Records, manager: Manager, parts: Parts): RecordHandlers => {
-  const contextFor = subjectFinder(parts)
+  const types = byName(records.types)
 
   const typeNamed = (name: string, relation?: string): RecordType => {
-    const type = records.types.find((each) => each.name === name)
-    if (type === undefined) throw tenantryError('not-found', `There is no record type ${show(name)}.`)
+    const type = found(types.get(name), 'record type', name)
     if (relation === undefined || Object.hasOwn(type.relations, relation)) return type
     throw tenantryError('not-found', `The record type ${show(name)} has no relation ${show(relation)}.`)
   }
@@ -86,24 +86,19 @@ export const recordHandlers = (records: Records, manager: Manager, parts: Parts)
   /** A type with no table has every id. */
   const summaryOf = async (record: RecordKey): Promise<RecordSummary> => {
     const { table } = typeNamed(record.type)
-    const found = table === undefined || !manager.find ? { id: record.id, label: null } : await manager.find(record)
-    if (found !== undefined) return found
-    throw tenantryError('not-found', `There is no ${record.type} ${show(record.id)}.`)
+    if (table === undefined || !manager.find) return { id: record.id, label: null }
+    return found(await manager.find(record), record.type, record.id)
   }
 
-  const existing = async (
-    tenantId: TenantId,
-    { type, id }: Omit<RecordKey, 'tenantId'>,
-    relation?: string,
-  ): Promise<RecordKey> => {
-    const record = { tenantId, type: typeNamed(type, relation).name, id }
+  const recordIn = (tenantId: TenantId, { type, id }: RecordParams, relation?: string): RecordKey => {
+    return { tenantId, type: typeNamed(type, relation).name, id }
+  }
+
+  const existing = async (tenantId: TenantId, params: RecordParams, relation?: string): Promise<RecordKey> => {
+    const record = recordIn(tenantId, params, relation)
     await summaryOf(record)
     return record
   }
-
-  /** No request reaches the checker in a tenant that is not active. */
-  const isInactive = async (tenantId: TenantId): Promise<boolean> =>
-    tenantId !== null && (await parts.findTenant?.(tenantId))?.active === false
 
   return {
     listRecordTypes: async () => ({
@@ -120,19 +115,17 @@ export const recordHandlers = (records: Records, manager: Manager, parts: Parts)
       const { name, table } = typeNamed(params.type)
       if (table === undefined) throw tenantryError('not-found', `The record type ${show(name)} has no table to list.`)
       if (manager.list === undefined) throw notManaged()
-      return pageOf<RecordSummary>(
-        limit,
-        (size, last) => manager.list!({ tenantId, type: name }, { search, after: last?.id ?? after, limit: size }),
-        ({ id }) => id,
-      )
+      const list = (limit: number, last?: RecordSummary) =>
+        manager.list!({ tenantId, type: name }, { search, after: last?.id ?? after, limit })
+      return pageOf(limit, list, ({ id }) => id)
     },
 
     getRecord: ({ tenantId, params: { type, id } }) => summaryOf({ tenantId, type, id }),
 
     recordAccess: async ({ tenantId, params, query }) => {
       const { type, id } = await existing(tenantId, params)
-      const caller = await contextFor(tenantId, query)
-      const held = (await isInactive(tenantId)) ? undefined : (await records.granted(caller, type, [id])).get(id)
+      const caller = await askedAbout(parts, tenantId, query)
+      const held = (await isInactive(parts, tenantId)) ? undefined : (await records.granted(caller, type, [id])).get(id)
       return {
         roles: caller.principal?.roles ?? [],
         relations: Object.keys(typeNamed(type).relations).map((relation) => ({
@@ -145,16 +138,13 @@ export const recordHandlers = (records: Records, manager: Manager, parts: Parts)
     whoCan: async ({ tenantId, params, query: { relation, after, limit } }) => {
       if (records.whoCan === undefined) throw notManaged()
       const record = await existing(tenantId, params, relation)
-      if (await isInactive(tenantId)) return { items: [], next: null }
-      return pageOf<string>(
-        limit,
-        (size, last) => records.whoCan!(record, relation, { after: last ?? after, limit: size }),
-        String,
-      )
+      if (await isInactive(parts, tenantId)) return { items: [], next: null }
+      const list = (limit: number, last = after) => records.whoCan!(record, relation, { after: last, limit })
+      return pageOf(limit, list, String)
     },
 
     listShares: async ({ tenantId, params, query }) => {
-      const record = { tenantId, type: typeNamed(params.type).name, id: params.id }
+      const record = recordIn(tenantId, params)
       const after = query.after === undefined ? undefined : shareAt(query.after)
       const list = (limit: number, last = after) => manager.sharesOf(record, { after: last, limit })
       const { items, next } = await pageOf(query.limit, list, cursorOf)
@@ -173,18 +163,13 @@ export const recordHandlers = (records: Records, manager: Manager, parts: Parts)
       }),
 
     unshareRecord: async ({ tenantId, params, body: { relation, subject }, write }) =>
-      manager.unshare(
-        { tenantId, type: typeNamed(params.type).name, id: params.id },
-        relation,
-        subjectOf(subject),
-        write,
-      ),
+      manager.unshare(recordIn(tenantId, params), relation, subjectOf(subject), write),
 
     whyRecord: async ({ tenantId, params, query }) => {
       const { type, id } = await existing(tenantId, params, query.relation)
-      const caller = await contextFor(tenantId, query)
+      const caller = await askedAbout(parts, tenantId, query)
       const roles = caller.principal?.roles ?? []
-      if (await isInactive(tenantId)) {
+      if (await isInactive(parts, tenantId)) {
         const step = { type, id, relation: query.relation, rule: 'none', subject: null } as const
         return {
           granted: false,

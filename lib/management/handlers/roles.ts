@@ -1,6 +1,6 @@
 import { checkId } from '../../core/ids.js'
 import { limits } from '../../core/limits.js'
-import { changeRoles, giving, removeRole, taking } from '../../members/commands.js'
+import { changeRoles, type Plan, removeRole } from '../../members/commands.js'
 import { isBuiltIn } from '../../members/roles.js'
 import type { MemberRules } from '../../members/rules.js'
 import { listRoles } from '../../members/stored-roles.js'
@@ -9,9 +9,9 @@ import { namedRolesOf } from '../../permissions/role-records.js'
 import type { Command } from '../../store/command.js'
 import type { CommandOptions } from '../../store/runner.js'
 import type { TenantMember, TenantRole } from '../../store/stored-part.js'
-import { checkPage } from '../../tenants/records.js'
+import { checkPage, type Page } from '../../tenants/records.js'
 import type { roleEndpoints } from '../contract/roles.js'
-import { pagesOf, searchKeys, searchPage } from '../paging.js'
+import { searchKeys, searchList } from '../paging.js'
 import type { Parts } from '../parts.js'
 import { type Handlers, type Managed, notManaged } from '../request.js'
 
@@ -23,34 +23,34 @@ const rulesOf = ({ store: { policy } }: Parts): MemberRules => ({
   parts: [],
 })
 
-export const mayChange = (parts: Parts, member: TenantMember, plan: Parameters<typeof changeRoles>[2]): Command =>
-  changeRoles(rulesOf(parts), member, plan)
-
 /** A directory of the application's own may drop its options, so there the caller is judged beforehand as well. */
-export const checkedWrite = async (
+const checkedWrite = async (
   { store }: Parts,
   { context, write }: Managed,
   directory: object,
   { tenantId, authority, operator }: Command,
 ): Promise<CommandOptions> => {
   if (isBuiltIn(directory)) return write
-  const authorization = await write.authority?.({
-    as: context,
-    needs: write.needs,
-    tenantId,
-    authority,
-    operator,
-    storage: store.storage,
-    inTransaction: false,
-  })
+  const claim = { as: context, needs: write.needs, tenantId, authority, operator }
+  const authorization = await write.authority?.({ ...claim, storage: store.storage, inTransaction: false })
   await authorization?.check(store)
   return write
 }
 
-export const memberOf = ({ tenantId, params }: Managed & { readonly params: { userId: string } }): TenantMember => ({
+type MemberRequest = Managed & { readonly params: { userId: string } }
+
+export const memberOf = ({ tenantId, params }: MemberRequest): TenantMember => ({
   tenantId,
   userId: checkId(params.userId, 'userId'),
 })
+
+export const checkedChange = (
+  parts: Parts,
+  request: MemberRequest,
+  directory: object,
+  plan: Plan,
+): Promise<CommandOptions> =>
+  checkedWrite(parts, request, directory, changeRoles(rulesOf(parts), memberOf(request), plan))
 
 const roleOf = ({ tenantId, params }: Managed & { readonly params: { role: string } }): TenantRole => ({
   tenantId,
@@ -61,25 +61,17 @@ export const roleHandlers = (roles: NonNullable<Parts['roles']>, parts: Parts): 
   const { permissions, store } = parts
 
   const changeMembership =
-    (method: 'assign' | 'unassign', plan: typeof giving) =>
+    (method: 'assign' | 'unassign', change: 'gives' | 'takes') =>
     async (request: Managed & { readonly params: { role: string; userId: string } }) => {
       const [member, { role }] = [memberOf(request), roleOf(request)]
-      await roles[method](
-        member,
-        role,
-        await checkedWrite(parts, request, roles, mayChange(parts, member, plan([role]))),
-      )
+      await roles[method](member, role, await checkedChange(parts, request, roles, { [change]: [role] }))
     }
 
   return {
     listRoles: ({ tenantId, query }) => {
       const named = namedRolesOf(permissions, store.policy)
-      const source = pagesOf(
-        (page) => listRoles(named, store, tenantId, checkPage(page, 'list')),
-        String,
-        limits.pageSize,
-      )
-      return searchPage(query, source, (role) => [role])
+      const list = (page: Page) => listRoles(named, store, tenantId, checkPage(page, 'list'))
+      return searchList(query, list, (role) => [role], limits.pageSize)
     },
     createRole: async (request) => {
       if (roles.create === undefined) throw notManaged()
@@ -95,8 +87,8 @@ export const roleHandlers = (roles: NonNullable<Parts['roles']>, parts: Parts): 
     },
     listMembers: (request) =>
       searchKeys(store, { ...memberships, tenantId: request.tenantId, holding: roleOf(request).role }, request.query),
-    assignRole: changeMembership('assign', giving),
-    unassignRole: changeMembership('unassign', taking),
+    assignRole: changeMembership('assign', 'gives'),
+    unassignRole: changeMembership('unassign', 'takes'),
     getUserRoles: async (request) => ({ roles: await roles.rolesOf(memberOf(request)) }),
   }
 }

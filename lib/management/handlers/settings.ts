@@ -7,10 +7,12 @@ import { type FullSettingManager, type SettingChange, settingsOf, versionOfSetti
 import { settingHolderOf, type SettingScope } from '../../settings/scopes.js'
 import { byName, valueChangesOf } from '../changes.js'
 import type { settingEndpoints, Settings, ValueChanges } from '../contract/values.js'
-import { entryOf } from '../entries.js'
-import { askedFor, createValueBudget } from '../forms.js'
+import { askedFor, createValueBudget, entryOf } from '../forms.js'
 import { shownValues } from '../parts.js'
 import { type Handlers, type Managed, tagged, textsFor } from '../request.js'
+
+type View = t.TypeOf<typeof Settings>
+type Changes = t.TypeOf<typeof ValueChanges>
 
 interface Place {
   readonly scope: SettingScope
@@ -49,7 +51,7 @@ export const settingHandlers = (manager: FullSettingManager): Handlers<typeof se
   const shownAt = ({ scope, editableByUserOnly = false }: Place): SettingDefinition[] =>
     settingsOf(definitions, settingHolderOf(scope), editableByUserOnly)
 
-  const read = async (request: Managed, place: Place): Promise<t.TypeOf<typeof Settings>> => {
+  const read = async (request: Managed, place: Place): Promise<View> => {
     const [holder, shown, { reader }] = [settingHolderOf(place.scope), shownAt(place), place]
     const stored = await shownValues(manager, holder)
     const settings = []
@@ -69,10 +71,7 @@ export const settingHandlers = (manager: FullSettingManager): Handlers<typeof se
     return tagged(request, { etag: versionOfSettings(stored, shown), settings })
   }
 
-  const write = async (
-    request: Managed & { readonly body: t.TypeOf<typeof ValueChanges> },
-    place: Place,
-  ): Promise<t.TypeOf<typeof Settings>> => {
+  const write = async (request: Managed & { readonly body: Changes }, place: Place): Promise<View> => {
     const changes = valueChangesOf<SettingDefinition, SettingChange>(request.body, byName(shownAt(place)), {
       set: (setting, value) => ({ setting, value }),
       clear: (setting) => ({ setting, clear: true }),

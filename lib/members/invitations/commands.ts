@@ -12,7 +12,7 @@ import { membershipHolder } from '../../store/values.js'
 import type { WriteOptions } from '../../store/write-options.js'
 import type { Writer } from '../../store/writer.js'
 import { mayGiveRoles, mayGiveRolesAsOperator } from '../authority.js'
-import { accepting, changeRoles } from '../commands.js'
+import { changeRoles } from '../commands.js'
 import { isInactive, type MemberRules, requireTenant } from '../rules.js'
 import { requireSeat, takesSeat } from '../seats.js'
 import type { Presented, Reference } from '../secrets.js'
@@ -218,7 +218,7 @@ export const acceptInvitation = (
     if (verifiedEmail === undefined || foldAddress(verifiedEmail) !== foldAddress(email)) throw refusal('other-address')
     if (await hasLeftSince(writer, member, found.terms)) throw refusal('withdrawn')
     // The rule is that of adding this very user, so nobody changes their own roles by inviting themselves.
-    const joining = changeRoles(rules, member, accepting(roles))
+    const joining = changeRoles(rules, member, { gives: roles, invited: true })
     await checkStillHolds(backend, rules, writer, found, joining.authority)
     await joining.apply(writer)
     await endInvitation(writer, found, { acceptedBy: userId })
