@@ -1,11 +1,11 @@
 // Who may change roles: nobody gains, or hands out, a permission that they lack.
-import { show, tenantryError } from '../core/errors.js'
-import { notAnOperator } from '../permissions/authority/index.js'
+import { show } from '../core/errors.js'
+import { asOperator } from '../permissions/authority/index.js'
 import { grantHolderOf, memberships } from '../permissions/holders.js'
-import { type Caller, permissionLacking, type RoleProbe, type Rule } from '../store/command.js'
+import { type Caller, denied, permissionLacking, type RoleProbe, type Rule } from '../store/command.js'
 import type { TenantMember, TenantRole } from '../store/stored-part.js'
-import { membershipHolder, type Values } from '../store/values.js'
-import type { MemberRules } from './rules.js'
+import type { Values } from '../store/values.js'
+import { type MemberRules, storedRolesOf } from './rules.js'
 
 /** What a write does to one user's roles. */
 export interface RoleChange {
@@ -29,8 +29,7 @@ const checkRoles = async (caller: Caller, lacked: readonly string[], probe: Role
   // No probe can see what a resolver would answer for some resource, claim or mix of roles.
   const hidden = own ? lacked.find(caller.applicationMayDecide) : undefined
   if (hidden === undefined) return
-  throw tenantryError(
-    'permission-denied',
+  throw denied(
     `The caller cannot change their own roles, since a resolver or veto of the application's may decide ` +
       `${show(hidden)}, which they do not hold. Ask another administrator.`,
   )
@@ -48,22 +47,21 @@ export const isOwner = ({ ownerRole }: MemberRules, { context }: Caller): boolea
 const checkOwner = (rules: MemberRules, caller: Caller, roles: readonly string[], own: boolean): void => {
   const { strict, ownerRole } = rules
   if (!strict || ownerRole === undefined || isOwner(rules, caller)) return
-  if (own)
-    throw tenantryError('permission-denied', 'Only an owner may change their own roles. Ask another administrator.')
+  if (own) throw denied('Only an owner may change their own roles. Ask another administrator.')
   if (roles.includes(ownerRole)) {
-    throw tenantryError('permission-denied', `Only an owner may give or take the role ${show(ownerRole)}.`)
+    throw denied(`Only an owner may give or take the role ${show(ownerRole)}.`)
   }
 }
 
 /** Otherwise support staff could make a visit last, through an account of their own. */
 const checkNoActor = ({ context }: Caller): void => {
   if (context.principal?.actor === undefined) return
-  throw tenantryError('permission-denied', 'Someone who acts for another user can give no role, and invite nobody.')
+  throw denied('Someone who acts for another user can give no role, and invite nobody.')
 }
 
 export const mayGiveRolesAsOperator: Rule = async (caller) => {
   checkNoActor(caller)
-  if (!(await caller.isGranted('tenantry:tenants'))) throw notAnOperator()
+  await asOperator(caller)
 }
 
 /** The rule for giving roles to a key, or to someone who is not known yet. */
@@ -79,8 +77,8 @@ export const mayGiveRoles =
 export const mayChangeRoles =
   (rules: MemberRules, member: TenantMember, changeOf: (held: readonly string[]) => RoleChange): Rule =>
   async (caller) => {
-    const { tenantId, userId } = member
-    const { given, taken, leaves } = changeOf([...(await caller.read(membershipHolder(tenantId, userId))).keys()])
+    const { userId } = member
+    const { given, taken, leaves } = changeOf(await storedRolesOf(caller, member))
     const [roles, own] = [[...given, ...taken], userId === caller.context.principal?.userId]
     if (rules.strict && own && leaves) return
     if (given.length > 0) checkNoActor(caller)
@@ -97,7 +95,7 @@ export const mayRemoveRole =
     const { userId, roles = [] } = caller.context.principal ?? {}
     const own =
       roles.includes(role) ||
-      (userId !== undefined && (await caller.read(membershipHolder(tenantId, userId))).has(role))
+      (userId !== undefined && (await storedRolesOf(caller, { tenantId, userId })).includes(role))
     checkOwner(rules, caller, [role], own)
     const lacked = await caller.lacking()
     await checkRoles(caller, lacked, { roles: [role], userId }, own)

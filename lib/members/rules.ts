@@ -6,8 +6,8 @@ import type { FeatureChecker } from '../features/checker.js'
 import type { FeatureDefinition } from '../features/definitions.js'
 import { memberships } from '../permissions/holders.js'
 import type { Reader } from '../store/reader.js'
-import type { StoredPart } from '../store/stored-part.js'
-import { tenantRecordHolder } from '../store/values.js'
+import type { StoredPart, TenantMember } from '../store/stored-part.js'
+import { membershipHolder, tenantRecordHolder } from '../store/values.js'
 
 export interface Seats {
   readonly features: FeatureChecker
@@ -28,6 +28,10 @@ export interface MemberRules {
   /** Every part that keeps something of a member or a role. */
   readonly parts: readonly StoredPart[]
 }
+
+export const storedRolesOf = async (reader: Pick<Reader, 'read'>, member: TenantMember): Promise<string[]> => [
+  ...(await reader.read(membershipHolder(member.tenantId, member.userId))).keys(),
+]
 
 /** A way in must not wait for whoever takes the tenant's id next. */
 export const requireTenant = async (reader: Reader, tenantId: TenantId): Promise<void> => {

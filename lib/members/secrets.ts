@@ -58,6 +58,7 @@ export const readSecret = (prefix: string, secret: unknown): Presented | undefin
 
 /** No message shows the id, since a secret may have been passed for it by mistake. */
 export const checkReference = (given: Reference, method: string): Reference => {
+  if (typeof given === 'string') throw fieldError('id', `${method} takes { tenantId, id }, but got text.`)
   checkKeys(given, ['tenantId', 'id'], method, 'invalid-value')
   if (!isId(given.id)) throw fieldError('id', `${method} needs the id that create or list gave.`)
   return { tenantId: checkTenantId(given.tenantId), id: given.id }

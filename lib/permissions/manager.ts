@@ -4,7 +4,7 @@ import { compareIds } from '../core/ids.js'
 import { limits } from '../core/limits.js'
 import { checkKeys, isRecord } from '../core/options.js'
 import type { Holder } from '../store/adapter.js'
-import { editing, permissionLacking, type Rule } from '../store/command.js'
+import { denied, editing, permissionLacking, type Rule } from '../store/command.js'
 import { backendOf, type Store } from '../store/store.js'
 import type { WriteOptions } from '../store/write-options.js'
 import type { Edit } from '../store/writer.js'
@@ -85,10 +85,7 @@ const mayChangeGrants =
     if (lacked !== undefined) throw permissionLacking(lacked, 'This change')
     const [lost] = strict ? await caller.after(edits).lacking(changed) : []
     if (lost === undefined) return
-    throw tenantryError(
-      'permission-denied',
-      `This change would cost the caller ${show(lost)}. Ask another administrator.`,
-    )
+    throw denied(`This change would cost the caller ${show(lost)}. Ask another administrator.`)
   }
 
 /**

@@ -34,7 +34,7 @@ export const assemble = ({ store: given, blobs: blobsOn, ...checkers }: Made, op
   const plain = backendOf(given, 'createTenantry')
   const recorder = options.events === undefined ? undefined : createRecorder(plain)
   const judged = withAuthority(
-    plain.withPolicy({ strict, members, veto, recorder, authority: undefined }),
+    plain.withPolicy({ strict, members, veto, recorder, authority: undefined, hasKeys: false }),
     permissions,
     'createTenantry',
   )

@@ -70,11 +70,13 @@ export type Check = (reader: Reader) => Promise<void>
  */
 export type Rule = (caller: Caller) => Promise<Check | void>
 
+export const denied = (message: string): TenantryError => tenantryError('permission-denied', message)
+
 const lacked: unique symbol = Symbol('lacked')
 
 /** A rule's refusal for want of one permission or record action, which a caller with scopes is then told to ask for. */
 export const refusedForLackOf = (name: string, message: string): TenantryError =>
-  Object.defineProperty(tenantryError('permission-denied', message), lacked, { value: name })
+  Object.defineProperty(denied(message), lacked, { value: name })
 
 export const lackedIn = (refusal: TenantryError & { readonly [lacked]?: string }): string | undefined => refusal[lacked]
 

@@ -278,7 +278,7 @@ describe('An invitation', () => {
     await denied(accept(made, 'gus', { as: await app.apiKeys.verify(key.secret) }))
     await rejects(accept(made, 'gus', { ...(await app.as('gus')), needs: 'billing' }), 'invalid-value', 'needs')
     await accept(made, 'gus', await app.as('gus'))
-    expect((await app.eventsOf(/accepted/))[0].by).to.deep.equal({ tenantId: 'globex', userId: 'gus' })
+    expect((await app.eventsOf(/accepted/))[0].by).to.deep.equal(acme('gus'))
   })
 
   it('is checked, and nothing is stored of a bad one', async () => {

@@ -2,7 +2,7 @@
 import { expect } from 'chai'
 import express5 from 'express'
 import request from 'supertest'
-import { createPermissionManager, createTenantry, memoryStore } from 'tenantry'
+import { createPermissionManager, createTenantry, databaseBlobs, memoryStore } from 'tenantry'
 import { clientState, jwtBearer, problemDetails, requestContext, requireIdentity } from 'tenantry/express'
 import { managementContract, managementRouter } from 'tenantry/management'
 import { postgresStore } from 'tenantry/postgres'
@@ -10,6 +10,7 @@ import { recordType } from 'tenantry/records'
 import { createTokenSigner } from 'tenantry/testing'
 import { acme, describeOnStores, hour, serve, setUp } from '../callers/setup.js'
 import { onEachDatabase } from '../records/support/databases.js'
+import { describeOnSql } from '../store/support/databases.js'
 import { rejects } from '../support/errors.js'
 import { describeOnExpress } from '../support/express.js'
 import { postgresUrl } from '../support/postgres.js'
@@ -17,6 +18,11 @@ import { postgresUrl } from '../support/postgres.js'
 const agents = { tenantId: 'acme', role: 'agent' }
 const bob = { userId: 'bob', verifiedEmail: 'bob@example.com' }
 const invitation = { tenantId: 'acme', email: bob.verifiedEmail, roles: ['agent'] }
+const ticket = recordType('ticket', {
+  table: { name: 'tickets', id: 'id', tenant: 'tenant_id' },
+  relations: { view: { shared: ['role', 'client'] } },
+})
+const record = (id) => ({ tenantId: 'acme', type: 'ticket', id })
 
 const denied = (promise, ...fragments) => rejects(promise, 'permission-denied', ...fragments)
 const withdrawn = async (promise) => expect((await rejects(promise, 'invalid-invitation')).reason).to.equal('withdrawn')
@@ -76,6 +82,28 @@ describeOnStores('The parts together', (open) => {
     await withdrawn(app.invitations.accept(secret, bob))
   })
 
+  it("tell a tenant nothing of its new member's other tenant", async () => {
+    const { as: context } = await app.as('gus')
+    for (const write of [{ as: context }, { by: context }]) {
+      const { secret } = await app.invitations.create(invitation)
+      await app.invitations.accept(secret, { ...bob, userId: 'gus' }, write)
+    }
+    expect(JSON.stringify(await app.exported()))
+      .to.include('gus')
+      .and.not.include('globex')
+  })
+
+  it('show no secret that is passed in place of its key or invitation', async () => {
+    const [key, invited] = [await app.personal('ann'), await app.invitations.create(invitation)]
+    for (const [write, { secret }] of [
+      [app.apiKeys.revoke, key],
+      [app.apiKeys.rotate, key],
+      [app.invitations.revoke, invited],
+    ]) {
+      expect((await rejects(write(secret), 'invalid-value')).message).not.to.include(secret.slice(0, 12))
+    }
+  })
+
   it('take back keys, visits, invitations and their events with a savepoint', async () => {
     const [olga, sam] = [await app.as('olga'), await app.as('sam')]
     const [kept, invited] = [await app.service(['admin']), await app.invitations.create(invitation)]
@@ -122,6 +150,49 @@ describeOnStores('The parts together', (open) => {
   })
 })
 
+describeOnSql('Erasure', (database) => {
+  it('takes keys, visits, invitations, shares, rows, files and waiting events together', async () => {
+    await database.sql('create table tickets (id integer primary key, tenant_id text, title text)')
+    await database.sql("insert into tickets values (1, 'acme', 'xqz-row'), (2, 'globex', 'kept')")
+    const store = await database.open()
+    const app = await setUp(store, {
+      records: [ticket],
+      tables: { tickets: { tenant: 'tenant_id' } },
+      blobs: { default: { provider: databaseBlobs({ store }) } },
+    })
+    await (await app.events.consume('crm', () => undefined)).stop()
+    const keys = [await app.service(['owner'], { name: 'xqz-key' }), await visitOf(app, 'ann')]
+    const write = await asKey(app, keys[0])
+    const [open, used] = [await app.invite('xqz-a@b.test', ['agent'], write), await app.invite('xqz-b@b.test')]
+    await app.invitations.accept(used.secret, { userId: 'xqz-user', verifiedEmail: 'xqz-b@b.test' })
+    await app.members.remove(acme('xqz-user'), write)
+    await app.recordManager.share(record('1'), 'view', { clientId: `key:${keys[0].id}` })
+    await app.blobs.container(write.as).save('xqz-file', 'xqz-content')
+
+    const listing = {
+      SQLite: "select name from sqlite_master where type = 'table'",
+      PostgreSQL: "select tablename as name from pg_tables where schemaname = 'public'",
+    }
+    const marked = new RegExp(['xqz-', ...[...keys, open, used].map(({ id }) => id)].join('|'))
+    const tablesWithTraces = async () => {
+      const found = []
+      for (const { name } of await database.sql(listing[database.name])) {
+        if (marked.test(JSON.stringify(await database.sql(`select * from ${name}`)))) found.push(name)
+      }
+      return found
+    }
+    expect(await tablesWithTraces()).to.include.members(['tickets', 'tenantry_values', 'tenantry_events'])
+    await app.eraseTenant('acme', await app.as('root'))
+    expect(await tablesWithTraces()).to.eql([])
+
+    for (const { secret } of keys) await rejects(app.apiKeys.verify(secret), 'invalid-token')
+    await rejects(app.invitations.find(open.secret), 'invalid-invitation')
+    await denied(app.permissionManager.grant(agents, 'billing', write))
+    expect(await app.events.consumers()).to.have.nested.property('0.oldest.type', 'tenant.removed')
+    expect(await database.sql('select title from tickets')).to.eql([{ title: 'kept' }])
+  })
+})
+
 describe('A support visit in a long transaction on PostgreSQL', () => {
   it('does not commit once the staff member has been removed', async () => {
     const app = await setUp(await postgresStore({ url: await postgresUrl(), timeoutMs: 25_000 }))
@@ -140,11 +211,6 @@ describe('A support visit in a long transaction on PostgreSQL', () => {
 })
 
 onEachDatabase('Records beside keys and roles', (db) => {
-  const ticket = recordType('ticket', {
-    table: { name: 'tickets', id: 'id', tenant: 'tenant_id' },
-    relations: { view: { shared: ['role', 'client'] } },
-  })
-  const record = (id) => ({ tenantId: 'acme', type: 'ticket', id })
   let app
 
   before(async () => {

@@ -8,12 +8,11 @@ import { type Condition, conditionOf, type Requirement } from '../../core/requir
 import { type Command, needing, type Rule } from '../../store/command.js'
 import type { Reader } from '../../store/reader.js'
 import type { StoreBackend } from '../../store/store.js'
-import { membershipHolder } from '../../store/values.js'
 import type { WriteOptions } from '../../store/write-options.js'
 import type { Writer } from '../../store/writer.js'
 import { mayGiveRoles, mayGiveRolesAsOperator } from '../authority.js'
 import { changeRoles } from '../commands.js'
-import { isInactive, type MemberRules, requireTenant } from '../rules.js'
+import { isInactive, type MemberRules, requireTenant, storedRolesOf } from '../rules.js'
 import { requireSeat, takesSeat } from '../seats.js'
 import type { Presented, Reference } from '../secrets.js'
 import { missingRole, requireRoles } from '../stored-roles.js'
@@ -64,8 +63,8 @@ const requirementOf = (condition: Condition<string>): Requirement<string> => {
 
 const nameOf = (permission: string | Named): string => (typeof permission === 'string' ? permission : permission.name)
 
-const storedRolesOf = async (reader: Reader, { tenantId, principal }: Context): Promise<string[]> =>
-  principal?.userId === undefined ? [] : [...(await reader.read(membershipHolder(tenantId, principal.userId))).keys()]
+const rolesStoredFor = async (reader: Reader, { tenantId, principal }: Context): Promise<string[]> =>
+  principal?.userId === undefined ? [] : storedRolesOf(reader, { tenantId, userId: principal.userId })
 
 const withRoles = ({ tenantId, principal }: Context, roles: readonly string[]): Context => ({
   tenantId,
@@ -75,7 +74,7 @@ const withRoles = ({ tenantId, principal }: Context, roles: readonly string[]): 
 /** The inviter's stored roles are left out, since accepting reads those anew. */
 const authorityOf = async (reader: Reader, { as, needs }: WriteOptions): Promise<Pick<Terms, 'inviter' | 'needs'>> => {
   if (as === undefined) return {}
-  const stored = await storedRolesOf(reader, as)
+  const stored = await rolesStoredFor(reader, as)
   const others = (as.principal?.roles ?? []).filter((role) => !stored.includes(role))
   return { inviter: withRoles(as, others), needs: needs && requirementOf(conditionOf(needs, nameOf)) }
 }
@@ -166,7 +165,7 @@ export const checkStillHolds = async (
   if ((await missingRole(rules, reader, tenantId, record.roles)) !== undefined) throw refusal('withdrawn')
   const { inviter, needs } = terms
   if (inviter === undefined) return
-  const roles = new Set([...(inviter.principal?.roles ?? []), ...(await storedRolesOf(reader, inviter))])
+  const roles = new Set([...(inviter.principal?.roles ?? []), ...(await rolesStoredFor(reader, inviter))])
   const claim = {
     as: createContext(withRoles(inviter, [...roles])),
     needs,
@@ -211,7 +210,7 @@ export const acceptInvitation = (
     const found = await lookUp(writer, presented, now())
     if ('acceptedBy' in found) {
       if (found.acceptedBy !== userId) throw refusal('unknown')
-      if ((await writer.read(membershipHolder(tenantId, userId))).size === 0) throw refusal('withdrawn')
+      if ((await storedRolesOf(writer, member)).length === 0) throw refusal('withdrawn')
       return { tenantId, roles: found.roles }
     }
     const { email, roles } = found.record

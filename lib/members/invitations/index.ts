@@ -1,4 +1,3 @@
-import { createContext } from '../../core/context.js'
 import { show, tenantryError } from '../../core/errors.js'
 import { checkId, checkTenantId, type TenantId } from '../../core/ids.js'
 import { limits } from '../../core/limits.js'
@@ -139,8 +138,10 @@ export const createInvitations = (backend: StoreBackend, rules: MemberRules): In
         throw tenantryError('permission-denied', 'Users accept invitations themselves, with no scopes, actor or key.')
       }
       const { presented } = await lookUpSecret(secret, backend.within(transaction))
-      const joiner = createContext({ tenantId: presented.tenantId, principal: { userId: invitee.userId } })
-      const by = caller ?? options.by ?? joiner
+      const [{ tenantId }, { userId }] = [presented, invitee]
+      const author = caller ?? options.by ?? { tenantId, principal: { userId } }
+      // The tenant's logs must not tell it where else its new member works.
+      const by = author.principal?.userId === userId ? { ...author, tenantId } : author
       return backend.run(acceptInvitation(backend, rules, presented, invitee, now), { by, transaction })
     },
 

@@ -3,16 +3,15 @@ import { createContext } from '../../core/context.js'
 import { show, tenantryError } from '../../core/errors.js'
 import { limits } from '../../core/limits.js'
 import type { FeatureChecker } from '../../features/checker.js'
-import { notAnOperator } from '../../permissions/authority/index.js'
+import { asOperator } from '../../permissions/authority/index.js'
 import type { PermissionChecker } from '../../permissions/checker.js'
 import { grantHolderOf } from '../../permissions/holders.js'
 import { hasSharesTo } from '../../records/stored-part.js'
-import { type Caller, type Command, permissionLacking, type Rule } from '../../store/command.js'
-import { membershipHolder } from '../../store/values.js'
+import { type Caller, type Command, denied, permissionLacking, type Rule } from '../../store/command.js'
 import type { Writer } from '../../store/writer.js'
 import { fieldError } from '../../tenants/fields.js'
 import { isOwner, mayGiveRoles } from '../authority.js'
-import { type MemberRules, requireTenant } from '../rules.js'
+import { type MemberRules, requireTenant, storedRolesOf } from '../rules.js'
 import { hashOf, type Reference } from '../secrets.js'
 import { requireRoles } from '../stored-roles.js'
 import { type KeyRules, staffContext } from './options.js'
@@ -38,8 +37,6 @@ export interface KeySetUp extends KeyRules {
   readonly permissions: PermissionChecker
   readonly features: FeatureChecker
 }
-
-const denied = (message: string): Error => tenantryError('permission-denied', message)
 
 const noSuchKey = (): Error => tenantryError('not-found', 'The tenant has no key with that id.')
 
@@ -71,7 +68,7 @@ const mayMake = async ({ members }: KeySetUp, { userId, roles }: KeyRecord, call
 const mayMakeAsOperator = async ({ kind }: KeyRecord, caller: Caller): Promise<void> => {
   checkMaker(caller)
   if (kind !== 'service') throw forOneself()
-  if (!(await caller.isGranted('tenantry:tenants'))) throw notAnOperator()
+  await asOperator(caller)
 }
 
 /** Stores a new key, and clears its owner's expired ones away. */
@@ -79,7 +76,7 @@ const addKey = async ({ members, now }: KeySetUp, writer: Writer, key: StoredKey
   const { tenantId, record } = key
   const { kind, userId, roles } = record
   await requireTenant(writer, tenantId)
-  if (userId !== null && (await writer.read(membershipHolder(tenantId, userId))).size === 0) {
+  if (userId !== null && (await storedRolesOf(writer, { tenantId, userId })).length === 0) {
     throw fieldError('userId', `The user ${show(userId)} is not a member of the tenant.`)
   }
   await requireRoles(members, writer, tenantId, roles ?? [])
@@ -121,7 +118,7 @@ export const startVisit = (setUp: KeySetUp, permission: string, key: StoredKey, 
     await requirePermission(caller, permission, 'Entering as a member')
   },
   apply: async (writer) => {
-    const staff = staffContext(staffId, (await writer.read(membershipHolder(null, staffId))).keys())
+    const staff = staffContext(staffId, await storedRolesOf(writer, { tenantId: null, userId: staffId }))
     if (!(await writer.consult(staff, (context) => setUp.permissions.isGranted(context, permission)))) {
       throw denied(
         `Entering as a member needs ${show(permission)} by stored roles or grants. A token's roles cannot be checked later.`,
@@ -186,7 +183,7 @@ export const endKey = (reference: Reference): Command => ({
     if (!isUser(caller, record.userId)) await requirePermission(caller, 'tenantry:roles', 'Revoking this key')
   }),
   operator: about(reference, async ({ record }, caller) => {
-    if (!isUser(caller, record.actor?.userId) && !(await caller.isGranted('tenantry:tenants'))) throw notAnOperator()
+    if (!isUser(caller, record.actor?.userId)) await asOperator(caller)
   }),
   apply: async (writer) => {
     const key = await readKey(writer, reference)

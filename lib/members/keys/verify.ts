@@ -8,14 +8,14 @@ import { type FeatureChecker, featureDisabled } from '../../features/checker.js'
 import type { PermissionChecker } from '../../permissions/checker.js'
 import { createDecodedValues } from '../../store/cache/decoded.js'
 import { readingThrough } from '../../store/cache/snapshot.js'
-import type { Check } from '../../store/command.js'
+import { type Check, denied } from '../../store/command.js'
 import type { Reader } from '../../store/reader.js'
 import { askInsideWrite, type Authority } from '../../store/runner.js'
 import type { StoreBackend } from '../../store/store.js'
-import { membershipHolder, type Values } from '../../store/values.js'
+import type { Values } from '../../store/values.js'
 import { activeTenantChecker, type TenantLookup } from '../../tenants/lookup.js'
 import type { RoleDirectory } from '../roles.js'
-import { isInactive } from '../rules.js'
+import { isInactive, storedRolesOf } from '../rules.js'
 import { type Presented, readSecret } from '../secrets.js'
 import { createUseNotes, noteEveryMs } from './last-use.js'
 import { type KeyOptions, type KeyRules, staffContext } from './options.js'
@@ -175,14 +175,14 @@ export const withKeyChecks = (
 
   const isStaff = async (reader: Reader, userId: string | undefined): Promise<boolean> => {
     if (visitPermission === undefined || userId === undefined) return false
-    const staff = staffContext(userId, (await reader.read(membershipHolder(null, userId))).keys())
+    const staff = staffContext(userId, await storedRolesOf(reader, { tenantId: null, userId }))
     return ask(reader, staff, (context) => permissions.isGranted(context, visitPermission))
   }
 
   const holds = async (reader: Reader, { tenantId, principal }: Context, id: string): Promise<boolean> => {
     const record = (await readKey(reader, { tenantId, id }))?.record
     if (record === undefined || !isLive(record, now()) || record.userId !== (principal?.userId ?? null)) return false
-    const roles = record.roles ?? [...(await reader.read(membershipHolder(tenantId, record.userId as string))).keys()]
+    const roles = record.roles ?? (await storedRolesOf(reader, { tenantId, userId: record.userId as string }))
     if (principal?.roles?.some((role) => !roles.includes(role)) || (await isInactive(reader, tenantId))) return false
     if (record.actor !== null) return isStaff(reader, record.actor.userId)
     const { feature } = apiKeys
@@ -195,10 +195,7 @@ export const withKeyChecks = (
     if (id === undefined) return authorization
     const demand = async (reader: Reader, test: (reader: Reader) => Promise<boolean>): Promise<void> => {
       if (await test(claim.storage === backend.storage ? reader : backend)) return
-      throw tenantryError(
-        'permission-denied',
-        "The caller's key has ended, was revoked, has lost a role or is suspended.",
-      )
+      throw denied("The caller's key has ended, was revoked, has lost a role or is suspended.")
     }
     const check: Check = async (reader) => {
       await demand(reader, (own) => holds(own, claim.as, id))

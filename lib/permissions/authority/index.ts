@@ -2,10 +2,10 @@
 // is the one place that holds a write to what the caller may do when it commits.
 import { isDeepStrictEqual } from 'node:util'
 import { checkContext, type Context, createContext, roleSourceOf } from '../../core/context.js'
-import { show, tenantryError } from '../../core/errors.js'
+import { show } from '../../core/errors.js'
 import { versionsOf } from '../../core/memo.js'
 import type { Holder } from '../../store/adapter.js'
-import { type Check, refusedForLackOf, type Rule } from '../../store/command.js'
+import { type Check, denied, refusedForLackOf, type Rule } from '../../store/command.js'
 import { askInsideWrite, type Authority, type Claim } from '../../store/runner.js'
 import type { StoreBackend } from '../../store/store.js'
 import { membershipHolder, type Values } from '../../store/values.js'
@@ -26,13 +26,11 @@ import { withinScopes } from './scopes.js'
 /** The options of a write of grants, roles, members or shares, which are those of any other. */
 export type AuthorityOptions = WriteOptions
 
-const denied = (message: string): Error => tenantryError('permission-denied', message)
-
 export const notAnOperator = (): Error =>
   refusedForLackOf('tenantry:tenants', 'Only a host caller who holds "tenantry:tenants" may reach into a tenant.')
 
 /** The host's power over tenants comes from this permission alone. */
-const asOperator: Rule = async ({ isGranted }) => {
+export const asOperator: Rule = async ({ isGranted }) => {
   if (!(await isGranted('tenantry:tenants'))) throw notAnOperator()
 }
 

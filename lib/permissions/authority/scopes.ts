@@ -1,7 +1,7 @@
 // What scopes mean for a write. Rules know nothing of them: each is tried on the caller as they are, and as they might be.
 import { withScopes } from '../../core/context.js'
-import { isTenantryError, tenantryError, type TenantryError } from '../../core/errors.js'
-import { type Caller, lackedIn, type Rule } from '../../store/command.js'
+import { isTenantryError, type TenantryError } from '../../core/errors.js'
+import { type Caller, denied, lackedIn, type Rule } from '../../store/command.js'
 import type { Reader } from '../../store/reader.js'
 import type { ScopeTable } from '../scopes.js'
 
@@ -32,8 +32,7 @@ const merelySignedIn = (user: Caller): Caller => ({
 })
 
 const needsOnlySignIn = (): TenantryError =>
-  tenantryError(
-    'permission-denied',
+  denied(
     'A caller with scopes may only make a write that needs a permission or a record action, and this one needs none. Name a permission in needs.',
   )
 
