@@ -81,6 +81,10 @@ export const tenantryError = <Code extends ErrorCode>(
     details,
   )
 
+export const invalidValue = (message: string): TenantryError => tenantryError('invalid-value', message)
+
+export const denied = (message: string): TenantryError => tenantryError('permission-denied', message)
+
 /**
  * Narrows an error to Tenantry's own, and optionally to one code. It goes by name and not by class, so it also knows
  * the errors of another copy of the package.

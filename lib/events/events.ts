@@ -1,12 +1,12 @@
 import { createCatalog } from '../core/catalog.js'
 import { decodeOrThrow, type UnknownCodec } from '../core/codecs.js'
 import { checkContext, type Context } from '../core/context.js'
-import { show, tenantryError } from '../core/errors.js'
+import { invalidValue, show, tenantryError } from '../core/errors.js'
 import { checkId, checkTenantId, type TenantId } from '../core/ids.js'
 import type { Json } from '../core/json.js'
 import { isPlainObject } from '../core/kinds.js'
 import { limits } from '../core/limits.js'
-import { checkDefinition, checkKeys, checkTypes } from '../core/options.js'
+import { checkArgument, checkDefinition, checkKeys, checkTypes } from '../core/options.js'
 import { toCodec } from '../core/schemas/standard.js'
 import { storableText } from '../core/values.js'
 import { checkLogFilter, type LogFilter, logFilterNames, timeOf } from '../store/log-filter.js'
@@ -93,9 +93,8 @@ const typeName = /^[\w.:/-]{1,100}$/
 /** Any well-formed type may be asked for, since the log may hold some that this set-up does not declare. */
 export const checkSelection = (query: Partial<EventQuery>): EventSelection => {
   const { tenantId, type } = query
-  if (type !== undefined && !(typeof type === 'string' && typeName.test(type))) {
-    throw tenantryError('invalid-value', `type must be the name of an event type, but is ${show(type)}.`)
-  }
+  const fits = type === undefined || (typeof type === 'string' && typeName.test(type))
+  checkArgument(fits, 'type', 'the name of an event type', type)
   return { ...checkLogFilter(query, 'an event'), tenantId, type }
 }
 
@@ -149,10 +148,7 @@ export const createEvents = (backend: StoreBackend, schemas: EventSchemas | unde
     const what = `The data of the event ${show(type)}`
     const text = storableText(codec, data, { what, code: 'invalid-value', secret: false })
     if (Buffer.byteLength(text) > limits.eventBytes) {
-      throw tenantryError(
-        'invalid-value',
-        `${what} is larger than ${limits.eventBytes} bytes as JSON. Record its id instead.`,
-      )
+      throw invalidValue(`${what} is larger than ${limits.eventBytes} bytes as JSON. Record its id instead.`)
     }
     await backend.run(
       {

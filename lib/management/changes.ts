@@ -1,6 +1,6 @@
 import type * as t from 'io-ts'
 import { decodeOrThrow, describeFields, type UnknownCodec } from '../core/codecs.js'
-import { type FieldError, isTenantryError, tenantryError } from '../core/errors.js'
+import { type FieldError, invalidValue, isTenantryError, tenantryError } from '../core/errors.js'
 import { checkJson } from '../core/json.js'
 import { limits } from '../core/limits.js'
 import type { Named } from '../core/pipeline.js'
@@ -20,10 +20,7 @@ export const changesOf = <Definition, Given, Change>(
   change: (definition: Definition, given: Given) => Change,
 ): Change[] => {
   if (entries.length > limits.batchSize) {
-    throw tenantryError(
-      'invalid-value',
-      `One write takes ${limits.batchSize} names, but got ${entries.length}. Split it.`,
-    )
+    throw invalidValue(`One write takes ${limits.batchSize} names, but got ${entries.length}. Split it.`)
   }
   const errors: FieldError[] = []
   const refuse = (name: string, faults: readonly FieldError[]): [] => {
@@ -59,11 +56,11 @@ export const valueChangesOf = <Definition extends Typed, Change>(
   make: { set(definition: Definition, value: unknown): Change; clear(definition: Definition): Change },
 ): Change[] => {
   if (values === undefined && reset === undefined) {
-    throw tenantryError('invalid-value', 'The body needs values, a map from name to value, or reset, a list of names.')
+    throw invalidValue('The body needs values, a map from name to value, or reset, a list of names.')
   }
   const resets = new Set(reset)
   const set = (definition: Definition, encoded: unknown): Change => {
-    if (resets.has(definition.name)) throw tenantryError('invalid-value', 'it cannot be both set and reset')
+    if (resets.has(definition.name)) throw invalidValue('it cannot be both set and reset')
     // A value that is too large to store is refused before any work is spent on it.
     checkJson(encoded, 'The value')
     const failure = { what: 'The value', code: 'invalid-value', secret: definition.encrypted === true } as const

@@ -1,7 +1,6 @@
 // What the handlers work with: the application's public parts, and readers of what those store.
 import type { Awaitable } from '../core/awaitable.js'
-import { show } from '../core/errors.js'
-import { checkDefinition, checkKeys, isRecord } from '../core/options.js'
+import { checkDefinition, checkKeys, checkSetUp, isRecord } from '../core/options.js'
 import { createFeatureManager, type FeatureManager, type FullFeatureManager } from '../features/manager.js'
 import type { FullQuota, Quota } from '../features/quota/index.js'
 import type { FullMemberDirectory, MemberDirectory } from '../members/directory.js'
@@ -59,10 +58,8 @@ const optionsIn = (source: ManagementSource, user: string): ManagementOptions =>
   checkKeys(source, [...Object.keys(parts), 'quotas', 'tenantry'], user)
   if (!('tenantry' in source)) return source
   checkDefinition(Object.keys(source).length === 1, `${user} takes tenantry in place of its parts, not beside them.`)
-  checkDefinition(
-    isRecord(source.tenantry) && 'permissionManager' in source.tenantry,
-    `${user}: tenantry must be the result of createTenantry, but is ${show(source.tenantry)}.`,
-  )
+  const isSetUp = isRecord(source.tenantry) && 'permissionManager' in source.tenantry
+  checkSetUp(isSetUp, `${user}: tenantry`, 'the result of createTenantry', source.tenantry)
   return source.tenantry
 }
 
@@ -70,10 +67,8 @@ const checkOptions = (source: ManagementSource, user: string): ManagementOptions
   const options = optionsIn(source, user)
   for (const [name, [member, factory]] of Object.entries(parts)) {
     const part = options[name as keyof typeof parts]
-    checkDefinition(
-      (part === undefined && name !== 'permissionManager') || (isRecord(part) && member in part),
-      `${user}: ${name} must be the result of ${factory}, but is ${show(part)}.`,
-    )
+    if (part === undefined && name !== 'permissionManager') continue
+    checkSetUp(isRecord(part) && member in part, `${user}: ${name}`, `the result of ${factory}`, part)
   }
   const { permissionManager, members, roleDirectory = members?.roleDirectory, quotas = [] } = options
   checkDefinition(

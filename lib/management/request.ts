@@ -1,7 +1,7 @@
 import type { Endpoints } from '../contracts/contract.js'
 import type { Endpoint, PartOf } from '../contracts/endpoint.js'
 import { type Context, createContext, type Principal } from '../core/context.js'
-import { show, tenantryError } from '../core/errors.js'
+import { invalidValue, show, tenantryError } from '../core/errors.js'
 import { checkId, type TenantId } from '../core/ids.js'
 import { limits } from '../core/limits.js'
 import type { Named } from '../core/pipeline.js'
@@ -90,7 +90,7 @@ export const askedAbout = async (
   if (userId === undefined && clientId === undefined && roles === undefined) return createContext({ tenantId })
   for (const id of [userId, clientId, ...(roles ?? [])]) if (id !== undefined) checkId(id, 'A user, client or role')
   if (roles !== undefined && roles.length > limits.rolesPerCaller) {
-    throw tenantryError('invalid-value', `A caller may have ${limits.rolesPerCaller} roles.`)
+    throw invalidValue(`A caller may have ${limits.rolesPerCaller} roles.`)
   }
   const held = roles ?? (userId === undefined ? [] : await parts.roles?.rolesOf({ tenantId, userId })) ?? []
   return createContext({ tenantId, principal: { userId, clientId, roles: held, claims: {} } })

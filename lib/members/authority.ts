@@ -1,8 +1,8 @@
 // Who may change roles: nobody gains, or hands out, a permission that they lack.
-import { show } from '../core/errors.js'
+import { denied, show } from '../core/errors.js'
 import { asOperator } from '../permissions/authority/index.js'
 import { grantHolderOf, memberships } from '../permissions/holders.js'
-import { type Caller, denied, permissionLacking, type RoleProbe, type Rule } from '../store/command.js'
+import { type Caller, permissionLacking, type RoleProbe, type Rule } from '../store/command.js'
 import type { TenantMember, TenantRole } from '../store/stored-part.js'
 import type { Values } from '../store/values.js'
 import { type MemberRules, storedRolesOf } from './rules.js'

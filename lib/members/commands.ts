@@ -1,8 +1,7 @@
 // Every change of a member's roles, and of a role itself.
-import { show, tenantryError } from '../core/errors.js'
+import { invalidValue, show, tenantryError } from '../core/errors.js'
 import { limits } from '../core/limits.js'
-import { grantHolderOf, memberships } from '../permissions/holders.js'
-import { roleExists } from '../permissions/role-records.js'
+import { grantHolderOf, memberships, roleExists } from '../permissions/holders.js'
 import { type Command, editing } from '../store/command.js'
 import type { TenantMember, TenantRole } from '../store/stored-part.js'
 import { membershipHolder, versionOfValues } from '../store/values.js'
@@ -12,8 +11,6 @@ import { mayChangeRoles, mayGiveRolesAsOperator, mayRemoveRole, type RoleChange 
 import { lastOwner, type MemberRules, someoneWith } from './rules.js'
 import { requireSeat, takesSeat } from './seats.js'
 import { creation, requireRoles } from './stored-roles.js'
-
-const invalid = (message: string): Error => tenantryError('invalid-value', message)
 
 /** What is asked for one user's roles, whichever they hold. */
 export interface Plan {
@@ -50,7 +47,7 @@ export const changeRoles = (rules: MemberRules, member: TenantMember, plan: Plan
     if (held.size === 0 && replaces)
       throw tenantryError('not-found', `The user ${show(userId)} is not a member. Add them first.`)
     if (added.length > 0 && held.size + added.length - lost.length > limits.rolesPerCaller) {
-      throw invalid(`The user ${show(userId)} can have ${limits.rolesPerCaller} roles at most. Unassign one.`)
+      throw invalidValue(`The user ${show(userId)} can have ${limits.rolesPerCaller} roles at most. Unassign one.`)
     }
     await requireRoles(rules, writer, tenantId, added)
     if (takesSeat(rules, added) && !takesSeat(rules, [...held.keys()]))
@@ -113,8 +110,8 @@ export const renameRole = (rules: MemberRules, role: TenantRole, name: string): 
       return false
     }
     if (rules.namedRoles.includes(role.role))
-      throw invalid(`The role ${show(role.role)} is named in code, so it cannot be renamed.`)
-    if (!(await isNamed(role.role))) throw invalid(`There is no role ${show(role.role)} to rename.`)
+      throw invalidValue(`The role ${show(role.role)} is named in code, so it cannot be renamed.`)
+    if (!(await isNamed(role.role))) throw invalidValue(`There is no role ${show(role.role)} to rename.`)
     if (rules.namedRoles.includes(name) || (await isNamed(name))) {
       throw fieldError(
         'name',

@@ -1,10 +1,11 @@
 // The checks of what members, keys and invitations are made from.
-import { show, tenantryError } from '../core/errors.js'
+import { invalidValue, show } from '../core/errors.js'
 import { checkId, type TenantId } from '../core/ids.js'
 import { isValidDate } from '../core/kinds.js'
 import { limits } from '../core/limits.js'
+import { checkArgument } from '../core/options.js'
 import { actorOf, checkWriteOptions, type WriteOptions } from '../store/write-options.js'
-import { fieldError } from '../tenants/fields.js'
+import { checkField, fieldError } from '../tenants/fields.js'
 
 export const hourMs = 3_600_000
 export const dayMs = 24 * hourMs
@@ -24,6 +25,11 @@ export const makerOf = (options: WriteOptions = {}): Maker | null => {
   return { tenantId, ...(userId !== undefined && { userId }), ...(clientId !== undefined && { clientId }) }
 }
 
+/** `checkArgument`, whose refusal names its field. */
+export function checkFieldValue(fits: boolean, field: string, expected: string, value: unknown): asserts fits {
+  checkField(field, () => checkArgument(fits, field, expected, value))
+}
+
 export const checkRoles = (
   roles: readonly string[],
   method: string,
@@ -34,18 +40,20 @@ export const checkRoles = (
     return [...new Set(Array.from(roles, (role) => checkId(role, 'A role')))]
   }
   const given = Array.isArray(roles) ? roles.length : show(roles)
-  throw tenantryError('invalid-value', `${method} takes an array of ${fewest} to ${most} roles, but got ${given}.`)
+  throw invalidValue(`${method} takes an array of ${fewest} to ${most} roles, but got ${given}.`)
 }
+
+/** The roles of a key or an invitation. */
+export const checkRolesField = (roles: readonly string[], what: string, fewest: number): string[] =>
+  checkField('roles', () => checkRoles(roles, what, fewest, limits.rolesPerSecret))
 
 /** The time as it is stored. It must lie after `now`, and by no more than `mostDays`. */
 export const checkUntil = (until: Date, now: number, mostDays = Infinity): string => {
-  if (!isValidDate(until)) throw fieldError('until', `until must be a valid Date, but is ${show(until)}.`)
+  checkFieldValue(isValidDate(until), 'until', 'a valid Date', until)
   if (until.getTime() <= now) throw fieldError('until', `until must be in the future, but is ${until.toISOString()}.`)
   if (until.getTime() > now + mostDays * dayMs) {
-    throw fieldError(
-      'until',
-      `until may be ${mostDays === 1 ? 'a day' : `${mostDays} days`} from now at most, but is ${until.toISOString()}.`,
-    )
+    const most = mostDays === 1 ? 'a day' : `${mostDays} days`
+    throw fieldError('until', `until may be ${most} from now at most, but is ${until.toISOString()}.`)
   }
   return until.toISOString()
 }

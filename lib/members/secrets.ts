@@ -1,5 +1,6 @@
 // The secrets of keys and invitations. Each says where its hash is stored, so finding it takes one read and no index.
 import { createHash, randomBytes } from 'node:crypto'
+import { orUndefined } from '../core/errors.js'
 import { checkTenantId, isId, type TenantId } from '../core/ids.js'
 import { checkKeys } from '../core/options.js'
 import { fieldError } from '../tenants/fields.js'
@@ -37,21 +38,13 @@ export const newSecret = (prefix: string, { tenantId, id }: Reference): string =
   return text + checksumOf(text)
 }
 
-const parsed = (json: string): unknown => {
-  try {
-    return JSON.parse(json)
-  } catch {
-    return undefined
-  }
-}
-
 /** `undefined` for anything that `newSecret` cannot have made. */
 export const readSecret = (prefix: string, secret: unknown): Presented | undefined => {
   if (typeof secret !== 'string' || secret.length > longestSecret || !secret.startsWith(`${prefix}_`)) return undefined
   const text = secret.slice(0, -checksumLength)
   if (text + checksumOf(text) !== secret) return undefined
   const bytes = Buffer.from(text.slice(prefix.length + 1), 'base64url').subarray(randomLength)
-  const tenantId = parsed(bytes.toString('utf8', idLength))
+  const tenantId = orUndefined((): unknown => JSON.parse(bytes.toString('utf8', idLength)))
   if (tenantId !== null && !isId(tenantId)) return undefined
   return { tenantId, id: bytes.toString('hex', 0, idLength), hash: hashOf(secret) }
 }

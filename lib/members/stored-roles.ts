@@ -1,8 +1,7 @@
 // How memberships and created roles are stored.
-import { show, tenantryError } from '../core/errors.js'
+import { invalidValue, show } from '../core/errors.js'
 import { compareIds, type TenantId } from '../core/ids.js'
-import { memberships, rolesIn } from '../permissions/holders.js'
-import { createdHolder, createdRoles, roleExists } from '../permissions/role-records.js'
+import { createdHolder, createdRoles, memberships, roleExists, rolesIn } from '../permissions/holders.js'
 import type { Reader } from '../store/reader.js'
 import { exportPageSize, type StoredPart, type TenantRole } from '../store/stored-part.js'
 import type { Edit } from '../store/writer.js'
@@ -24,7 +23,7 @@ export const missingRole = async (
 export const requireRoles = async (...args: Parameters<typeof missingRole>): Promise<void> => {
   const role = await missingRole(...args)
   if (role === undefined) return
-  throw tenantryError('invalid-value', `There is no role ${show(role)}. Create it first, with roleDirectory.create.`)
+  throw invalidValue(`There is no role ${show(role)}. Create it first, with roleDirectory.create.`)
 }
 
 /** A page of the roles that exist, in the order of their names. */

@@ -1,9 +1,9 @@
-import { type Awaitable, andThen, mapAll, promising } from '../core/awaitable.js'
+import { andThen, type Awaitable, mapAll, promising } from '../core/awaitable.js'
 import { createCatalog } from '../core/catalog.js'
 import { checkContext, type Context, withoutScopes } from '../core/context.js'
-import { show, tenantryError, type TenantryError } from '../core/errors.js'
+import { tenantryError, type TenantryError } from '../core/errors.js'
 import { isCacheable } from '../core/memo.js'
-import { checkDefinition, checkKeys, checkTypes } from '../core/options.js'
+import { checkKeys, checkPart, checkSetUp, checkTypes } from '../core/options.js'
 import { checkResolvers, type Named, type Pipeline } from '../core/pipeline.js'
 import { conditionOf, describeRequirement, isList, meets, type Requirement } from '../core/requirement.js'
 import { createDecider, type DeciderOptions, sourcesOf } from './decisions.js'
@@ -113,25 +113,19 @@ export const refusalOf = (
 export const checkPermissionChecker = <Name extends string>(
   permissions: PermissionChecker<Name> | undefined,
   user: string,
-): PermissionChecker<Name> => {
-  checkDefinition(
-    typeof permissions?.isGranted === 'function' && typeof permissions.definition === 'function',
-    `${user} needs permissions, the result of createPermissionChecker, but got ${show(permissions)}.`,
+): PermissionChecker<Name> =>
+  checkPart(
+    permissions,
+    ['isGranted', 'definition'],
+    `${user} needs permissions, the result of createPermissionChecker`,
   )
-  return permissions
-}
 
 const checkOptions = (options: PermissionCheckerOptions): void => {
-  checkKeys(
-    options,
-    ['groups', 'resolvers', 'scopes', 'features', 'strategy', 'veto', 'onDecision'],
-    'createPermissionChecker',
-  )
-  checkTypes(options, { veto: 'function', onDecision: 'function' }, 'createPermissionChecker')
-  checkDefinition(
-    [undefined, 'first-answer', 'deny-overrides'].includes(options.strategy),
-    `strategy must be "first-answer" or "deny-overrides", but is ${show(options.strategy)}.`,
-  )
+  const user = 'createPermissionChecker'
+  checkKeys(options, ['groups', 'resolvers', 'scopes', 'features', 'strategy', 'veto', 'onDecision'], user)
+  checkTypes(options, { veto: 'function', onDecision: 'function' }, user)
+  const isKnown = [undefined, 'first-answer', 'deny-overrides'].includes(options.strategy)
+  checkSetUp(isKnown, 'strategy', '"first-answer" or "deny-overrides"', options.strategy)
 }
 
 export const hasNoRole = ({ principal }: Context): boolean =>

@@ -1,7 +1,7 @@
 import { checkNames } from '../core/catalog.js'
 import { show } from '../core/errors.js'
 import { checkId, type TenantId } from '../core/ids.js'
-import { checkDefinition, checkKeys, checkTypes, isRecord } from '../core/options.js'
+import { checkDefinition, checkKeys, checkSetUp, checkTypes, isRecord } from '../core/options.js'
 import type { Named } from '../core/pipeline.js'
 import { type Described, textsOf } from '../core/text.js'
 import type { ToggleFeature } from '../features/definitions.js'
@@ -64,10 +64,8 @@ export const permission = <const Name extends string, Child extends PermissionDe
   )
   checkTypes(options, { enabled: 'boolean' }, what)
   const { children = [], providers = [], side = 'both', requiresFeatures = [], enabled = true } = options
-  checkDefinition(
-    ['host', 'tenant', 'both'].includes(side),
-    `${what}: side must be "host", "tenant" or "both", but is ${show(side)}.`,
-  )
+  const isSide = ['host', 'tenant', 'both'].includes(side)
+  checkSetUp(isSide, `${what}: side`, '"host", "tenant" or "both"', side)
   return Object.freeze({
     name,
     children: checkPermissions(children, `${what}: children`),

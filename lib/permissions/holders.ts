@@ -1,10 +1,15 @@
 import type { Context } from '../core/context.js'
-import { tenantryError } from '../core/errors.js'
+import { invalidValue } from '../core/errors.js'
 import { checkId, checkTenantId, compareIds, type TenantId } from '../core/ids.js'
 import { memoize } from '../core/memoize.js'
 import { checkKeys } from '../core/options.js'
 import type { Holder } from '../store/adapter.js'
+import type { Reader } from '../store/reader.js'
+import type { Policy } from '../store/store.js'
+import type { TenantRole } from '../store/stored-part.js'
 import type { Values } from '../store/values.js'
+import type { PermissionChecker } from './checker.js'
+import { defaultRolesIn } from './resolvers.js'
 
 export type PermissionHolder =
   | { readonly tenantId: TenantId; readonly userId: string }
@@ -24,7 +29,7 @@ export const grantHolderOf = (holder: PermissionHolder): Holder => {
   const tenantId = checkTenantId(holder.tenantId)
   const [field, other] = fields.filter((name) => name in holder)
   if (field === undefined || other !== undefined) {
-    throw tenantryError('invalid-value', 'The holder of a grant takes exactly one of userId, role and clientId.')
+    throw invalidValue('The holder of a grant takes exactly one of userId, role and clientId.')
   }
   const key = checkId((holder as Record<string, unknown>)[field], field)
   return { area: 'grants', tenantId, provider: providers[field], key }
@@ -54,3 +59,23 @@ export const checkMember = (member: RoleMember): RoleMember => {
 export const rolesIn = memoize((values: Values): readonly string[] =>
   Object.freeze([...values.keys()].sort(compareIds)),
 )
+
+export const createdRoles = { area: 'createdRoles', provider: 'R' } as const
+
+export const createdHolder = ({ tenantId, role }: TenantRole): Holder => ({ ...createdRoles, tenantId, key: role })
+
+/** The roles that an option names. */
+export const namedRolesOf = (permissions: PermissionChecker | undefined, { members }: Policy): string[] =>
+  [defaultRolesIn(permissions?.resolvers ?? []), members?.ownerRole ?? [], members?.seatless ?? []].flat()
+
+/** A role exists when an option names it, it was created, or it has grants or members. */
+export const roleExists = async (
+  { namedRoles }: { readonly namedRoles: readonly string[] },
+  reader: Reader,
+  role: TenantRole,
+): Promise<boolean> => {
+  if (namedRoles.includes(role.role)) return true
+  if ((await reader.readAll([createdHolder(role), grantHolderOf(role)])).some(({ size }) => size > 0)) return true
+  const members = reader.holders({ ...memberships, tenantId: role.tenantId, holding: role.role }, 1)
+  return (await members[Symbol.asyncIterator]().next()).done !== true
+}

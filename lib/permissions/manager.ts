@@ -1,10 +1,10 @@
 import { allowsProvider } from '../core/catalog.js'
-import { show, tenantryError } from '../core/errors.js'
+import { denied, invalidValue, show } from '../core/errors.js'
 import { compareIds } from '../core/ids.js'
 import { limits } from '../core/limits.js'
 import { checkKeys, isRecord } from '../core/options.js'
 import type { Holder } from '../store/adapter.js'
-import { denied, editing, permissionLacking, type Rule } from '../store/command.js'
+import { editing, permissionLacking, type Rule } from '../store/command.js'
 import { backendOf, type Store } from '../store/store.js'
 import type { WriteOptions } from '../store/write-options.js'
 import type { Edit } from '../store/writer.js'
@@ -50,19 +50,16 @@ export const grantEdit = (holder: Holder, permission: PermissionDefinition, stat
   const { name, side } = permission
   if (status === 'none') return { holder, name, value: undefined }
   if (status !== 'allow' && status !== 'deny') {
-    throw tenantryError(
-      'invalid-value',
-      `A grant of ${show(name)} is "allow", "deny" or "none", but is ${show(status)}.`,
-    )
+    throw invalidValue(`A grant of ${show(name)} is "allow", "deny" or "none", but is ${show(status)}.`)
   }
   if (!isOnSide(permission, holder.tenantId)) {
     const here = holder.tenantId === null ? 'the host' : 'a tenant'
-    throw tenantryError('invalid-value', `The permission ${show(name)} is for the ${side} side, and not for ${here}.`)
+    throw invalidValue(`The permission ${show(name)} is for the ${side} side, and not for ${here}.`)
   }
   if (!allowsProvider(permission, holder.provider)) {
     const listed = permission.providers.map(show).join(', ')
     const message = `The permission ${show(name)} has the providers ${listed}, so "${holder.provider}" cannot hold it.`
-    throw tenantryError('invalid-value', message)
+    throw invalidValue(message)
   }
   return { holder, name, value: status }
 }
@@ -70,7 +67,7 @@ export const grantEdit = (holder: Holder, permission: PermissionDefinition, stat
 const listOf = (names: Names<string>): readonly (string | PermissionDefinition)[] => {
   if (!Array.isArray(names)) return [names as string | PermissionDefinition]
   if (names.length <= limits.batchSize) return Array.from(names)
-  throw tenantryError('invalid-value', `One write takes ${limits.batchSize} names, but got ${names.length}. Split it.`)
+  throw invalidValue(`One write takes ${limits.batchSize} names, but got ${names.length}. Split it.`)
 }
 
 /** Nobody changes a permission that they lack. Sending back its stored allow or deny is no change. */
@@ -96,13 +93,10 @@ export const createPermissionManager = <Name extends string>(options: {
   readonly permissions: PermissionChecker<Name>
   readonly store: Store
 }): FullPermissionManager<Name> => {
-  checkKeys(options, ['permissions', 'store'], 'createPermissionManager')
-  const permissions = checkPermissionChecker(options.permissions, 'createPermissionManager')
-  const backend = withAuthority(
-    backendOf(options.store, 'createPermissionManager'),
-    permissions,
-    'createPermissionManager',
-  )
+  const user = 'createPermissionManager'
+  checkKeys(options, ['permissions', 'store'], user)
+  const permissions = checkPermissionChecker(options.permissions, user)
+  const backend = withAuthority(backendOf(options.store, user), permissions, user)
 
   const write = (holder: Holder, edits: readonly Edit[], writeOptions: WriteOptions | undefined): Promise<void> => {
     const command = editing(holder, mayChangeGrants(holder, edits, backend.policy.strict === true), async (writer) => {
@@ -137,8 +131,7 @@ export const createPermissionManager = <Name extends string>(options: {
     },
     update: async (given, grants, writeOptions) => {
       const holder = grantHolderOf(given)
-      if (!isRecord(grants))
-        throw tenantryError('invalid-value', `update takes a map from name to status, but got ${show(grants)}.`)
+      if (!isRecord(grants)) throw invalidValue(`update takes a map from name to status, but got ${show(grants)}.`)
       const edits = listOf(Object.keys(grants)).map((name) =>
         grantEdit(holder, permissions.definition(name), grants[name as keyof typeof grants]),
       )

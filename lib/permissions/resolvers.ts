@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import { type Awaitable, andThen } from '../core/awaitable.js'
+import { andThen, type Awaitable } from '../core/awaitable.js'
 import { createCatalog } from '../core/catalog.js'
 import type { Context } from '../core/context.js'
 import { show, tenantryError } from '../core/errors.js'
@@ -60,13 +60,17 @@ export const requireDefined =
     for (const name of names) find(name)
   }
 
-/** Answers from the caller's own grants. It comes first, so a user's deny beats any role. */
-const userGrants = (table: TableFor): PermissionValueResolver => ({
-  name: 'U',
+/** Answers from the grants of one user or client, if `keyOf` finds one. */
+const ownGrants = (
+  name: string,
+  table: TableFor,
+  keyOf: (context: Context) => string | undefined,
+): PermissionValueResolver => ({
+  name,
   resolve: ({ context, permission }) => {
-    const user = context.principal?.userId
-    if (user === undefined) return 'none'
-    return andThen(table(context).read(context.tenantId, user), (grants) => statusIn(grants, permission.name))
+    const key = keyOf(context)
+    if (key === undefined) return 'none'
+    return andThen(table(context).read(context.tenantId, key), (grants) => statusIn(grants, permission.name))
   },
 })
 
@@ -124,18 +128,11 @@ const rolesCacheKey = ({ principal }: Context): string => {
   return roles.length <= 32 ? joinKeys(roles) : digestOf(roles)
 }
 
+const userOf = ({ principal }: Context): string | undefined => principal?.userId
+
+/** Only a client that acts alone counts, so that signing in through a trusted client gains a user nothing. */
 const loneClientOf = ({ principal }: Context): string | undefined =>
   principal?.userId === undefined ? principal?.clientId : undefined
-
-/** Answers only for a client that acts alone, so that signing in through a trusted client gains a user nothing. */
-const clientGrants = (table: TableFor): PermissionValueResolver => ({
-  name: 'C',
-  resolve: ({ context, permission }) => {
-    const client = loneClientOf(context)
-    if (client === undefined) return 'none'
-    return andThen(table(context).read(context.tenantId, client), (grants) => statusIn(grants, permission.name))
-  },
-})
 
 /**
  * The standard pipeline: `U` user, `R` role, `C` client.
@@ -152,8 +149,9 @@ export const permissionResolvers = (options: {
   const grantsOf = (provider: string): TableFor => tableFor(backend, 'grants', provider)
   const versions = [backend.versions]
   return pipelineOf([
-    cacheable(userGrants(grantsOf('U')), versions, userCacheKey(grantsOf('U'))),
+    // It comes first, so a user's deny beats any role.
+    cacheable(ownGrants('U', grantsOf('U'), userOf), versions, userCacheKey(grantsOf('U'))),
     cacheable(roleGrants(grantsOf('R'), options.roleDefaults ?? {}), versions, rolesCacheKey),
-    cacheable(clientGrants(grantsOf('C')), versions, (context) => loneClientOf(context) ?? ''),
+    cacheable(ownGrants('C', grantsOf('C'), loneClientOf), versions, (context) => loneClientOf(context) ?? ''),
   ])
 }

@@ -7,7 +7,7 @@ import { storedParts } from '../members/stored-parts.js'
 import { engineOf } from '../records/engine.js'
 import { auditPages } from '../store/audit.js'
 import { callAdapter } from '../store/calls.js'
-import { countsOf } from '../store/counters/counters.js'
+import { countersOf } from '../store/counters/counters.js'
 import { exportPageSize, type StoredPart } from '../store/stored-part.js'
 import { storedFiles } from './stored-files.js'
 import type { Parts } from './types.js'
@@ -21,7 +21,7 @@ const storedTenant = ({ tenants }: Parts): StoredPart => ({
 
 const storedCounts = ({ quotas }: Parts): StoredPart => ({
   async *exported({ backend, tenantId }) {
-    for await (const count of countsOf(backend, tenantId)) yield { kind: 'count', ...count }
+    for await (const count of countersOf(backend)?.countsOf(tenantId) ?? []) yield { kind: 'count', ...count }
     // A custom adapter cannot list its counters, so there each quota gives its current count.
     for (const quota of backend.formatVersion === undefined ? Object.values(quotas) : []) {
       const { used } = await quota.usage(createContext({ tenantId }))

@@ -1,6 +1,5 @@
-import { show, tenantryError } from '../core/errors.js'
 import { checkTenantId, type TenantId } from '../core/ids.js'
-import { checkDefinition, checkKeys } from '../core/options.js'
+import { checkArgument, checkDefinition, checkKeys } from '../core/options.js'
 import type { AuditActor, AuditRecord, Holder } from './adapter.js'
 import { callAdapter } from './calls.js'
 import { checkLogFilter, type LogFilter, logFilterNames, passesFilter, timeOf } from './log-filter.js'
@@ -75,9 +74,7 @@ export async function* auditPages(
   backend: AuditSource,
   { tenantId, name, ...filter }: AuditPage & { readonly tenantId?: TenantId },
 ): AsyncGenerator<AuditEntry[]> {
-  if (name !== undefined && typeof name !== 'string') {
-    throw tenantryError('invalid-value', `name must be text, but is ${show(name)}.`)
-  }
+  checkArgument(name === undefined || typeof name === 'string', 'name', 'text', name)
   const [audit, wanted] = [auditOf(backend), { ...checkLogFilter(filter, 'an audit entry'), tenantId, name }]
   const limit = backend.formatVersion === undefined ? Math.min(wanted.limit, entriesOfUnknownSize) : wanted.limit
   let page: AuditEntry[] = []

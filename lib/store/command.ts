@@ -1,7 +1,7 @@
 // Every change is a command: a plain value that says what it locks, who may make it, and what it does.
 import type { Awaitable } from '../core/awaitable.js'
 import type { Context } from '../core/context.js'
-import { show, tenantryError, type TenantryError } from '../core/errors.js'
+import { denied, show, type TenantryError } from '../core/errors.js'
 import type { TenantId } from '../core/ids.js'
 import type { Named } from '../core/pipeline.js'
 import type { Requirement } from '../core/requirement.js'
@@ -69,8 +69,6 @@ export type Check = (reader: Reader) => Promise<void>
  * to that part as a further check.
  */
 export type Rule = (caller: Caller) => Promise<Check | void>
-
-export const denied = (message: string): TenantryError => tenantryError('permission-denied', message)
 
 const lacked: unique symbol = Symbol('lacked')
 

@@ -1,7 +1,8 @@
 // The filters that the audit log and the log of events have in common.
-import { show, tenantryError } from '../core/errors.js'
+import { invalidValue, show } from '../core/errors.js'
 import { checkId } from '../core/ids.js'
 import { isValidDate } from '../core/kinds.js'
+import { checkArgument } from '../core/options.js'
 import type { AuditActor } from './adapter.js'
 import { checkPageSize } from './pages.js'
 
@@ -24,14 +25,12 @@ export type CheckedLogFilter = LogFilter<number> & { readonly limit: number }
 
 export const timeOf = (date: unknown, what: string): number => {
   if (isValidDate(date)) return date.getTime()
-  throw tenantryError('invalid-value', `${what} takes a valid Date, but got ${show(date)}.`)
+  throw invalidValue(`${what} takes a valid Date, but got ${show(date)}.`)
 }
 
 /** `item` says what the log holds, as in "an event". */
 export const checkLogFilter = ({ userId, since, until, before, limit }: LogFilter, item: string): CheckedLogFilter => {
-  if (before !== undefined && !Number.isSafeInteger(before)) {
-    throw tenantryError('invalid-value', `before must be the id of ${item}, but is ${show(before)}.`)
-  }
+  checkArgument(before === undefined || Number.isSafeInteger(before), 'before', `the id of ${item}`, before)
   return {
     userId: userId === undefined ? undefined : checkId(userId, 'userId'),
     since: since === undefined ? undefined : timeOf(since, 'since'),

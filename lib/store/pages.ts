@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { show, tenantryError } from '../core/errors.js'
+import { invalidValue, show } from '../core/errors.js'
 import { limits } from '../core/limits.js'
 
 /** About how much stored text a page or one step of a scan loads. One item that is larger is loaded alone. */
@@ -7,7 +7,7 @@ export const pageBytes = 4 * 1024 * 1024
 
 export const checkPageSize = (limit: number = 100): number => {
   if (Number.isInteger(limit) && limit >= 1 && limit <= limits.pageSize) return limit
-  throw tenantryError('invalid-value', `limit must be an integer from 1 to ${limits.pageSize}, but is ${show(limit)}.`)
+  throw invalidValue(`limit must be an integer from 1 to ${limits.pageSize}, but is ${show(limit)}.`)
 }
 
 /** SQLite hands its lock to whoever asks at the right moment, so a long run of batches pauses for other processes. */

@@ -1,7 +1,7 @@
 // The one way in which anything is written: locks, authority, version, the change, and all that follows its commit.
 import type { Awaitable } from '../core/awaitable.js'
 import type { Context } from '../core/context.js'
-import { isTenantryError, tenantryError } from '../core/errors.js'
+import { invalidValue, isTenantryError, tenantryError } from '../core/errors.js'
 import type { TenantId } from '../core/ids.js'
 import { checkDefinition } from '../core/options.js'
 import type { Cache } from './cache/cache.js'
@@ -61,8 +61,7 @@ const lists = (value: string, version: string | undefined): boolean =>
 const checkVersion = async (command: Command<unknown>, options: CommandOptions, reader: Reader): Promise<void> => {
   const { ifMatch, ifNoneMatch } = options
   if (ifMatch === undefined && ifNoneMatch === undefined) return
-  if (command.version === undefined)
-    throw tenantryError('invalid-value', 'What this write changes has no version. Leave ifMatch out.')
+  if (command.version === undefined) throw invalidValue('What this write changes has no version. Leave ifMatch out.')
   const version = await command.version(reader)
   if (ifMatch !== undefined && !lists(ifMatch, version)) {
     throw tenantryError('stale-edit', 'Someone else has changed this since it was read. Read it again, then edit.')

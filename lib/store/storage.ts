@@ -69,9 +69,15 @@ export interface StorageTransaction extends Queries, Pick<StoreOperations, 'writ
   lock(locks: Locks): Awaitable<void>
   /** Deletes a batch of a tenant's values, or of its rows in any table that the stored format has. */
   removeSome(tenantId: string): Awaitable<{ readonly changed: Changed; readonly more: boolean }>
-  /** Runs `work` in a savepoint. */
+  /**
+   * Runs `work` in a savepoint. If it rejects, or a statement inside it failed, all that it did is rolled back, and
+   * this rejects. The transaction can then go on.
+   */
   nested<A>(work: () => Promise<A>): Promise<A>
-  /** Calls `undo` if the transaction is later rolled back to a savepoint that exists now. */
+  /**
+   * Calls `undo` if the transaction is rolled back to a savepoint that exists now, whoever made it. The latest is called
+   * first. The rollback of the whole transaction calls none.
+   */
   onRollback(undo: () => void): void
   readonly driver?: DriverAccess
 }

@@ -1,6 +1,6 @@
 import { type Awaitable, isPromised } from '../core/awaitable.js'
 import type { Context } from '../core/context.js'
-import { show, tenantryError } from '../core/errors.js'
+import { invalidValue, show, tenantryError } from '../core/errors.js'
 import { checkDefinition, isRecord } from '../core/options.js'
 import type { Named } from '../core/pipeline.js'
 import { type Cache, type CachedTable, type CacheOptions, checkCacheOptions, createCache } from './cache/cache.js'
@@ -187,7 +187,7 @@ export const storeOn = (storage: Storage, options?: CacheOptions): Store => {
 
     const begin = async <A>(work: Work<A>, ...rest: unknown[]): Promise<A> => {
       if (typeof work !== 'function' || rest.length > 0) {
-        throw tenantryError('invalid-value', 'transaction takes one argument, which is a function.')
+        throw invalidValue('transaction takes one argument, which is a function.')
       }
       return (
         joined?.nested(work) ?? beforeClosing(() => runTransaction(storage, createEffects(cache), work), transactions)

@@ -42,7 +42,7 @@ export interface TenantRole {
 
 /**
  * What becomes of the data that one part stores. Each function goes by the stored format, whichever options the set-up
- * has. A tenant's values, and its rows in the tables that `sql/removal.ts` lists, go when the tenant is removed.
+ * has. A tenant's values, and its rows in the tables that `sql/values.ts` lists, go when the tenant is removed.
  */
 export interface StoredPart {
   exported?(from: Exporting): AsyncIterable<TenantEntry>

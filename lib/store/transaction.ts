@@ -1,5 +1,5 @@
 import type { Awaitable } from '../core/awaitable.js'
-import { messageOf, show, tenantryError } from '../core/errors.js'
+import { invalidValue, messageOf, show, tenantryError } from '../core/errors.js'
 import { checkDefinition, isRecord } from '../core/options.js'
 import { callAdapter, withinTime } from './calls.js'
 import type { Effects } from './effects.js'
@@ -31,7 +31,7 @@ export interface OpenTransaction {
 const internals = Symbol.for('tenantry.transaction')
 
 export const transactionEnded = (): Error =>
-  tenantryError('invalid-value', 'The transaction has ended. Await every use of it inside its work.')
+  invalidValue('The transaction has ended. Await every use of it inside its work.')
 
 export const rolledBack = (cause: unknown): Error =>
   tenantryError('store-unavailable', `The transaction is rolled back, since a step failed: ${messageOf(cause)}`, {
@@ -40,10 +40,10 @@ export const rolledBack = (cause: unknown): Error =>
 
 export const joinTransaction = (transaction: unknown, storage: Storage): OpenTransaction => {
   if (!isRecord(transaction) || !(internals in transaction)) {
-    throw tenantryError('invalid-value', `transaction must come from store.transaction, but is ${show(transaction)}.`)
+    throw invalidValue(`transaction must come from store.transaction, but is ${show(transaction)}.`)
   }
   const open = transaction[internals] as OpenTransaction
-  if (open.storage !== storage) throw tenantryError('invalid-value', 'The transaction belongs to another store.')
+  if (open.storage !== storage) throw invalidValue('The transaction belongs to another store.')
   open.checkOpen()
   return open
 }
@@ -95,8 +95,7 @@ const perform = async <A>(storage: Storage, inner: StorageTransaction, effects: 
     })
 
   const siblingStuck = (): Error =>
-    tenantryError(
-      'invalid-value',
+    invalidValue(
       `A nested transaction waited ${storage.timeoutMs} ms for another to end. Inside one, nest with the transaction that it was given.`,
     )
 
@@ -128,7 +127,7 @@ const perform = async <A>(storage: Storage, inner: StorageTransaction, effects: 
 
     const query = async <Row>(text: string, values: readonly unknown[] = []): Promise<Row[]> => {
       if (typeof text !== 'string' || !Array.isArray(values)) {
-        throw tenantryError('invalid-value', 'query takes the text of a statement, and an array of values.')
+        throw invalidValue('query takes the text of a statement, and an array of values.')
       }
       const access = driver()
       // It is sent after a failed write too, since it may be the rollback to a savepoint that mends the transaction.

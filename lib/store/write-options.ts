@@ -1,7 +1,7 @@
 import { checkContext, type Context } from '../core/context.js'
-import { show, tenantryError } from '../core/errors.js'
+import { invalidValue, show } from '../core/errors.js'
 import { limits } from '../core/limits.js'
-import { checkKeys, isRecord } from '../core/options.js'
+import { checkArgument, checkKeys, isRecord } from '../core/options.js'
 import type { Named } from '../core/pipeline.js'
 import { conditionOf, type Requirement } from '../core/requirement.js'
 import type { AuditActor } from './adapter.js'
@@ -24,28 +24,22 @@ export interface WriteOptions {
 /** The last two are the management API's: the header `If-None-Match`, and the authority of its own checker. */
 export const writeOptionNames = ['by', 'as', 'needs', 'ifMatch', 'transaction', 'ifNoneMatch', 'authority'] as const
 
-const invalid = (message: string): Error => tenantryError('invalid-value', message)
-
 export const checkWriteOptions = (options: WriteOptions): void => {
   checkKeys(options, writeOptionNames, 'The last argument of a write', 'invalid-value')
   const { as: caller, by, needs, ifMatch } = options
   // A caller or a permission that went missing on the way must not make the write an unchecked one.
-  if ('as' in options && !isRecord(caller)) {
-    throw tenantryError('invalid-context', `as must be a context, but is ${show(caller)}.`)
-  }
+  checkArgument(!('as' in options) || isRecord(caller), 'as', 'a context', caller, 'invalid-context')
   if (caller !== undefined && by !== undefined && by !== caller) {
-    throw invalid('A write with as is by that caller. Leave by out.')
+    throw invalidValue('A write with as is by that caller. Leave by out.')
   }
   if ('needs' in options) {
-    if (caller === undefined) throw invalid('needs is a permission of the caller, so the write needs as too.')
+    if (caller === undefined) throw invalidValue('needs is a permission of the caller, so the write needs as too.')
     conditionOf(needs as Requirement<string>, (one) => {
       if (typeof (isRecord(one) ? one.name : one) !== 'string')
-        throw invalid(`needs must be a permission, but has ${show(one)}.`)
+        throw invalidValue(`needs must be a permission, but has ${show(one)}.`)
     })
   }
-  if (ifMatch !== undefined && typeof ifMatch !== 'string') {
-    throw invalid(`ifMatch must be a version, as text, but is ${show(ifMatch)}.`)
-  }
+  checkArgument(ifMatch === undefined || typeof ifMatch === 'string', 'ifMatch', 'a version, as text', ifMatch)
 }
 
 /** Checks the list that an `update` takes. Each change has these fields, or the first of them and `clear: true`. */
@@ -53,8 +47,9 @@ export const checkChanges = <Change extends object>(
   changes: readonly Change[],
   fields: readonly string[],
 ): Change[] => {
-  if (!Array.isArray(changes)) throw invalid(`update takes an array of changes, but got ${show(changes)}.`)
-  if (changes.length > limits.batchSize) throw invalid(`One write may hold ${limits.batchSize} changes. Divide it.`)
+  if (!Array.isArray(changes)) throw invalidValue(`update takes an array of changes, but got ${show(changes)}.`)
+  if (changes.length > limits.batchSize)
+    throw invalidValue(`One write may hold ${limits.batchSize} changes. Divide it.`)
   return Array.from(changes, (change: Change) => {
     const clears = isRecord(change) && change.clear === true
     checkKeys(change, clears ? [...fields.slice(0, 1), 'clear'] : fields, 'A change', 'invalid-value')

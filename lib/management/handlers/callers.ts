@@ -1,5 +1,5 @@
 // A body is never spread into a call: whose key it is, and in which tenant, comes from the request's context alone.
-import { tenantryError } from '../../core/errors.js'
+import { denied } from '../../core/errors.js'
 import type { Invitations } from '../../members/invitations/index.js'
 import { type ApiKeys, type Impersonate, rulesOfKeys } from '../../members/keys/index.js'
 import type { KeyRules } from '../../members/keys/options.js'
@@ -13,10 +13,7 @@ import { checkRoles } from './members.js'
 const ownUser = ({ context, tenantId }: Managed): string => {
   const { userId, scopes } = context.principal ?? {}
   if (userId !== undefined && scopes === undefined && tenantId === context.tenantId) return userId
-  throw tenantryError(
-    'permission-denied',
-    'Personal keys are managed by a user who has no scopes, in their own tenant.',
-  )
+  throw denied('Personal keys are managed by a user who has no scopes, in their own tenant.')
 }
 
 const apiKeyHandlers = (apiKeys: ApiKeys, rules: KeyRules): Handlers<typeof apiKeyEndpoints> => {

@@ -1,7 +1,7 @@
 import * as O from 'fp-ts/lib/Option.js'
 import type * as t from 'io-ts'
 import { type Context, createContext } from '../../core/context.js'
-import { tenantryError } from '../../core/errors.js'
+import { invalidValue } from '../../core/errors.js'
 import { firstValue } from '../../core/runner.js'
 import { localize } from '../../core/text.js'
 import { addUp } from '../../features/add-ons.js'
@@ -73,7 +73,7 @@ const changesIn = (holder: Holder, known: ReadonlyMap<string, FeatureDefinition>
   const ends = new Map(
     changesOf('until', Object.entries(body.until ?? {}), known, ({ name }, until) => {
       if (Object.hasOwn(body.values ?? {}, name)) return [name, until] as const
-      throw tenantryError('invalid-value', 'it needs a value of the same name in values')
+      throw invalidValue('it needs a value of the same name in values')
     }),
   )
   return valueChangesOf<FeatureDefinition, FeatureChange>(body, known, {

@@ -1,4 +1,4 @@
-import { show, tenantryError } from '../../core/errors.js'
+import { invalidValue, show, tenantryError } from '../../core/errors.js'
 import type { TenantId } from '../../core/ids.js'
 import type { FullRecordChecker } from '../../records/checker.js'
 import { type RecordType, sharedKindsOf } from '../../records/definitions.js'
@@ -47,7 +47,7 @@ const subjectOf = ({ kind, id, type, relation }: ShownSubject): ShareSubject => 
     ([name, value]) => value !== null && shown(subject)[name as 'id'] === null,
   )
   if (unused === undefined) return subject
-  throw tenantryError('invalid-value', `A subject of the kind ${show(kind)} takes no ${unused[0]}. Make it null.`)
+  throw invalidValue(`A subject of the kind ${show(kind)} takes no ${unused[0]}. Make it null.`)
 }
 
 /** A page with its `next`, which is `null` unless there is a further item. */
@@ -70,7 +70,7 @@ const shareAt = (cursor: string): Share => {
   try {
     return JSON.parse(Buffer.from(cursor, 'base64url').toString()) as Share
   } catch {
-    throw tenantryError('invalid-value', `after must be the next of an earlier page, but is ${show(cursor)}.`)
+    throw invalidValue(`after must be the next of an earlier page, but is ${show(cursor)}.`)
   }
 }
 

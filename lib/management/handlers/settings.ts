@@ -1,6 +1,6 @@
 import type * as t from 'io-ts'
 import { type Context, createContext } from '../../core/context.js'
-import { tenantryError } from '../../core/errors.js'
+import { denied, invalidValue } from '../../core/errors.js'
 import type { SettingDefinition } from '../../settings/definitions.js'
 import { evaluate, type PreparedSetting, prepareSettings } from '../../settings/evaluator.js'
 import { type FullSettingManager, type SettingChange, settingsOf, versionOfSettings } from '../../settings/manager.js'
@@ -23,12 +23,12 @@ interface Place {
 
 const application = ({ tenantId }: Managed): Place => {
   if (tenantId === null) return { scope: 'application', reader: createContext({ tenantId }) }
-  throw tenantryError('permission-denied', "The application's settings are the host's alone, and belong to no tenant.")
+  throw denied("The application's settings are the host's alone, and belong to no tenant.")
 }
 
 const tenant = ({ tenantId }: Managed): Place => {
   if (tenantId !== null) return { scope: { tenantId }, reader: createContext({ tenantId }) }
-  throw tenantryError('invalid-value', "The host has no tenant settings. Pass tenantId, or use the application's.")
+  throw invalidValue("The host has no tenant settings. Pass tenantId, or use the application's.")
 }
 
 const user = ({ tenantId, params: { userId } }: Managed & { readonly params: { userId: string } }): Place => {
@@ -39,7 +39,7 @@ const user = ({ tenantId, params: { userId } }: Managed & { readonly params: { u
 const own = ({ context, tenantId }: Managed): Place => {
   const userId = context.principal?.userId
   if (userId === undefined || tenantId !== context.tenantId) {
-    throw tenantryError('permission-denied', 'Only a user has settings of their own, and only in their own tenant.')
+    throw denied('Only a user has settings of their own, and only in their own tenant.')
   }
   return { scope: { tenantId, userId }, reader: context, editableByUserOnly: true }
 }

@@ -1,6 +1,6 @@
 // Making, accepting and revoking an invitation. Each is one write.
 import { type Context, createContext } from '../../core/context.js'
-import { isTenantryError, show, tenantryError, type TenantryError } from '../../core/errors.js'
+import { invalidValue, isTenantryError, show, tenantryError, type TenantryError } from '../../core/errors.js'
 import type { TenantId } from '../../core/ids.js'
 import { limits } from '../../core/limits.js'
 import type { Named } from '../../core/pipeline.js'
@@ -103,10 +103,7 @@ export const createInvitation = (
     if (serial % tidyEvery === 0 || (await countInvitations(writer, tenantId)) >= limits.openInvitations) {
       const { edits, open } = await planTidying(writer, tenantId, now)
       if (open >= limits.openInvitations && replaced === undefined) {
-        throw tenantryError(
-          'invalid-value',
-          `A tenant may have ${limits.openInvitations} open invitations. Revoke one.`,
-        )
+        throw invalidValue(`A tenant may have ${limits.openInvitations} open invitations. Revoke one.`)
       }
       await writer.write(edits)
     }
@@ -166,19 +163,10 @@ export const checkStillHolds = async (
   const { inviter, needs } = terms
   if (inviter === undefined) return
   const roles = new Set([...(inviter.principal?.roles ?? []), ...(await rolesStoredFor(reader, inviter))])
-  const claim = {
-    as: createContext(withRoles(inviter, [...roles])),
-    needs,
-    tenantId,
-    storage: backend.storage,
-    inTransaction: true,
-  }
+  const claim = { as: createContext(withRoles(inviter, [...roles])), needs, tenantId, storage: backend.storage }
+  const judged = { authority: mayInvite(rule), operator: mayGiveRolesAsOperator }
   try {
-    const { check } = await backend.policy.authority!({
-      ...claim,
-      authority: mayInvite(rule),
-      operator: mayGiveRolesAsOperator,
-    })
+    const { check } = await backend.policy.authority!({ ...claim, ...judged, inTransaction: true })
     await check(reader)
   } catch (error) {
     throw isTenantryError(error, 'permission-denied') ? refusal('withdrawn', error) : error

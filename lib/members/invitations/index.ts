@@ -1,13 +1,12 @@
-import { show, tenantryError } from '../../core/errors.js'
+import { denied, show } from '../../core/errors.js'
 import { checkId, checkTenantId, type TenantId } from '../../core/ids.js'
-import { limits } from '../../core/limits.js'
 import { checkKeys } from '../../core/options.js'
 import type { StoreBackend } from '../../store/store.js'
 import { checkWriteOptions, type WriteOptions } from '../../store/write-options.js'
-import { checkField, fieldError } from '../../tenants/fields.js'
+import { fieldError } from '../../tenants/fields.js'
 import { checkPage, type Page } from '../../tenants/records.js'
 import { mayGiveRoles } from '../authority.js'
-import { checkRoles, checkUntil, dayMs, type Maker, makerOf } from '../fields.js'
+import { checkFieldValue, checkRolesField, checkUntil, dayMs, type Maker, makerOf } from '../fields.js'
 import { isUnlimited } from '../keys/stored.js'
 import type { MemberRules } from '../rules.js'
 import { checkReference, hashOf, newId, newSecret, readSecret, type Reference } from '../secrets.js'
@@ -79,9 +78,7 @@ const checkAddress = (email: unknown): string => {
 const checkInvitee = (invitee: Invitee): Invitee => {
   checkKeys(invitee, ['userId', 'verifiedEmail'], 'The second argument of accept', 'invalid-value')
   const verifiedEmail = invitee.verifiedEmail ?? undefined
-  if (verifiedEmail !== undefined && typeof verifiedEmail !== 'string') {
-    throw fieldError('verifiedEmail', `verifiedEmail must be an address, but is ${show(verifiedEmail)}.`)
-  }
+  checkFieldValue(typeof (verifiedEmail ?? '') === 'string', 'verifiedEmail', 'an address', verifiedEmail)
   return { userId: checkId(invitee.userId, 'userId'), verifiedEmail }
 }
 
@@ -112,7 +109,7 @@ export const createInvitations = (backend: StoreBackend, rules: MemberRules): In
       const [reference, time] = [{ tenantId: checkTenantId(given.tenantId), id: newId() }, now()]
       const record: InvitationRecord = {
         email: checkAddress(given.email),
-        roles: checkField('roles', () => checkRoles(given.roles, 'An invitation', 1, limits.rolesPerSecret)),
+        roles: checkRolesField(given.roles, 'An invitation', 1),
         invitedBy: makerOf(options),
         createdAt: new Date(time).toISOString(),
         until: checkUntil(given.until ?? new Date(time + usualDays * dayMs), time, mostDays),
@@ -135,7 +132,7 @@ export const createInvitations = (backend: StoreBackend, rules: MemberRules): In
       checkWriteOptions(options)
       const { as: caller, transaction } = options
       if (caller !== undefined && !(isUnlimited(caller.principal) && caller.principal?.userId === invitee.userId)) {
-        throw tenantryError('permission-denied', 'Users accept invitations themselves, with no scopes, actor or key.')
+        throw denied('Users accept invitations themselves, with no scopes, actor or key.')
       }
       const { presented } = await lookUpSecret(secret, backend.within(transaction))
       const [{ tenantId }, { userId }] = [presented, invitee]

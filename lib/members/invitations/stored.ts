@@ -36,10 +36,10 @@ export interface StoredInvitation extends Reference {
   readonly values: Values
 }
 
+type Ending = { readonly reason: 'expired' | 'withdrawn' } | { readonly acceptedBy: string }
+
 /** What stays of an invitation for a while, so that its secret gets a true answer. It has no address. */
-export type Outcome = Pick<Terms, 'hash'> &
-  Pick<InvitationRecord, 'until' | 'roles'> &
-  ({ readonly reason: 'expired' | 'withdrawn' } | { readonly acceptedBy: string })
+export type Outcome = Pick<Terms, 'hash'> & Pick<InvitationRecord, 'until' | 'roles'> & Ending
 
 const keptMs = 30 * dayMs
 
@@ -139,8 +139,6 @@ export const saveInvitation = async (
   ])
   writer.record({ type: 'invitation.created', tenantId, data: { id, ...record } })
 }
-
-type Ending = { readonly reason: 'expired' | 'withdrawn' } | { readonly acceptedBy: string }
 
 /** Without `ending`, nothing stays of it. */
 const endingEdits = ({ tenantId, id, record, terms, values }: StoredInvitation, ending?: Ending): Edit[] => {

@@ -1,13 +1,13 @@
 // Making, rotating and revoking a key, and who may.
 import { createContext } from '../../core/context.js'
-import { show, tenantryError } from '../../core/errors.js'
+import { denied, invalidValue, show, tenantryError } from '../../core/errors.js'
 import { limits } from '../../core/limits.js'
 import type { FeatureChecker } from '../../features/checker.js'
 import { asOperator } from '../../permissions/authority/index.js'
 import type { PermissionChecker } from '../../permissions/checker.js'
 import { grantHolderOf } from '../../permissions/holders.js'
 import { hasSharesTo } from '../../records/stored-part.js'
-import { type Caller, type Command, denied, permissionLacking, type Rule } from '../../store/command.js'
+import { type Caller, type Command, permissionLacking, type Rule } from '../../store/command.js'
 import type { Writer } from '../../store/writer.js'
 import { fieldError } from '../../tenants/fields.js'
 import { isOwner, mayGiveRoles } from '../authority.js'
@@ -84,10 +84,7 @@ const addKey = async ({ members, now }: KeySetUp, writer: Writer, key: StoredKey
   const [owned, time] = [await listedKeys(writer, tenantId, userId), now()]
   const most = kind === 'service' ? limits.serviceKeys : limits.keysPerMember
   if (owned.filter((one) => one.kind === kind && isLive(one, time)).length >= most) {
-    throw tenantryError(
-      'invalid-value',
-      `${kind === 'service' ? 'A tenant' : 'A member'} may have ${most} ${kind} keys. Revoke one.`,
-    )
+    throw invalidValue(`${kind === 'service' ? 'A tenant' : 'A member'} may have ${most} ${kind} keys. Revoke one.`)
   }
   const expired = owned.filter((one) => !isLive(one, time))
   for (const one of await readKeys(writer, expired)) await deleteKey(writer, one)
@@ -159,8 +156,7 @@ export const rotateKey = (
     apply: async (writer) => {
       const [key, time] = [await readKey(writer, reference), setUp.now()]
       if (key === undefined || !isLive(key.record, time)) throw noSuchKey()
-      if (key.record.kind === 'support')
-        throw tenantryError('invalid-value', 'A support visit cannot be rotated. Start another.')
+      if (key.record.kind === 'support') throw invalidValue('A support visit cannot be rotated. Start another.')
       const previous = graceMs > 0 ? { hash: key.hashes.current, until: time + graceMs } : undefined
       const rotated = {
         ...key,

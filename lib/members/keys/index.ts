@@ -1,6 +1,6 @@
 import { type Awaitable, promising } from '../../core/awaitable.js'
 import type { Context } from '../../core/context.js'
-import { show, tenantryError } from '../../core/errors.js'
+import { denied, invalidValue, show } from '../../core/errors.js'
 import { checkId, checkTenantId, type TenantId } from '../../core/ids.js'
 import { limits } from '../../core/limits.js'
 import { checkDefinition, checkKeys } from '../../core/options.js'
@@ -10,7 +10,7 @@ import type { Values } from '../../store/values.js'
 import { writeOptionNames, type WriteOptions } from '../../store/write-options.js'
 import { checkField, fieldError } from '../../tenants/fields.js'
 import { checkPage, type Page } from '../../tenants/records.js'
-import { checkRoles, checkUntil, dayMs, hourMs, makerOf } from '../fields.js'
+import { checkFieldValue, checkRolesField, checkUntil, dayMs, hourMs, makerOf } from '../fields.js'
 import { checkReference, hashOf, newId, newSecret, type Reference } from '../secrets.js'
 import { createKey, endKey, type KeySetUp, rotateKey, startVisit } from './commands.js'
 import type { KeyRules } from './options.js'
@@ -82,12 +82,9 @@ const [longestGraceMs, longestReason] = [30 * dayMs, 1000]
 
 const checkScopes = ({ scopesIn }: KeyRules, tenantId: TenantId, scopes: Scopes | undefined): Scopes => {
   if (scopes === 'all') return scopes
-  if (!Array.isArray(scopes) || scopes.length > limits.scopesPerCaller) {
-    throw fieldError(
-      'scopes',
-      `scopes must be "all" or an array of up to ${limits.scopesPerCaller} names, but is ${show(scopes)}.`,
-    )
-  }
+  const most = limits.scopesPerCaller
+  const isList = Array.isArray(scopes) && scopes.length <= most
+  checkFieldValue(isList, 'scopes', `"all" or an array of up to ${most} names`, scopes)
   const known = new Set(scopesIn(tenantId))
   for (const scope of scopes as unknown[]) {
     if (known.has(scope as string)) continue
@@ -151,19 +148,13 @@ export const createApiKeys = (backend: StoreBackend, setUp: KeySetUp | undefined
     checkKeys(given, ['tenantId', 'userId', 'roles', 'name', 'scopes', 'until'], 'apiKeys.create', 'invalid-value')
     const { userId, roles, scopes, until } = given
     if ((userId === undefined) === (roles === undefined)) {
-      throw tenantryError(
-        'invalid-value',
-        'A key takes either a userId, to act as that user, or roles, to act as a service.',
-      )
+      throw invalidValue('A key takes either a userId, to act as that user, or roles, to act as a service.')
     }
     const { key, secret } = issue(rules, checkTenantId(given.tenantId), {
       kind: roles === undefined ? 'personal' : 'service',
       name: idField('name', given.name),
       userId: roles === undefined ? idField('userId', userId) : null,
-      roles:
-        roles === undefined
-          ? null
-          : checkField('roles', () => checkRoles(roles, 'A service key', 0, limits.rolesPerSecret)),
+      roles: roles === undefined ? null : checkRolesField(roles, 'A service key', 0),
       scopes: roles !== undefined && scopes === undefined ? 'all' : checkScopes(rules, given.tenantId, scopes),
       actor: null,
       reason: null,
@@ -192,12 +183,8 @@ export const createApiKeys = (backend: StoreBackend, setUp: KeySetUp | undefined
     const [rules, reference] = [requireKeys(), checkReference(given, 'rotate')]
     checkKeys(options, ['graceMs', ...writeOptionNames], 'The last argument of rotate', 'invalid-value')
     const { graceMs = 0, ...write } = options
-    if (!Number.isInteger(graceMs) || graceMs < 0 || graceMs > longestGraceMs) {
-      throw fieldError(
-        'graceMs',
-        `graceMs must be a whole number from 0 to ${longestGraceMs}, which is 30 days, but is ${show(graceMs)}.`,
-      )
-    }
+    const fits = Number.isInteger(graceMs) && graceMs >= 0 && graceMs <= longestGraceMs
+    checkFieldValue(fits, 'graceMs', `a whole number from 0 to ${longestGraceMs}, which is 30 days`, graceMs)
     const secret = newSecret(rules.prefix, reference)
     return { ...shown(...(await backend.run(rotateKey(rules, reference, secret, graceMs), write))), secret }
   }
@@ -224,10 +211,9 @@ export const createImpersonate =
     backend.requireFormat(3, 'Support access')
     checkKeys(visit, ['tenantId', 'userId', 'reason', 'until', 'scopes'], 'impersonate', 'invalid-value')
     const [createdBy, time] = [makerOf(options), rules.now()]
-    if (options?.as === undefined)
-      throw tenantryError('invalid-value', 'impersonate needs as, the context of the staff member.')
+    if (options?.as === undefined) throw invalidValue('impersonate needs as, the context of the staff member.')
     if (createdBy?.userId === undefined)
-      throw tenantryError('permission-denied', 'Only a user of the host may enter a tenant as one of its members.')
+      throw denied('Only a user of the host may enter a tenant as one of its members.')
     const until = checkUntil(visit.until ?? new Date(time + hourMs), time, 1)
     const { key, secret } = issue(rules, idField('tenantId', visit.tenantId), {
       kind: 'support',

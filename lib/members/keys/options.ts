@@ -1,8 +1,8 @@
-import { type Context, createContext } from '../../core/context.js'
 import { type Clock, clockOf } from '../../core/clock.js'
+import { type Context, createContext } from '../../core/context.js'
 import { show } from '../../core/errors.js'
 import type { TenantId } from '../../core/ids.js'
-import { checkDefinition, checkKeys } from '../../core/options.js'
+import { checkDefinition, checkKeys, checkSetUp } from '../../core/options.js'
 import { checkToggle, type FeatureChecker } from '../../features/checker.js'
 import type { FeatureDefinition } from '../../features/definitions.js'
 import type { PermissionChecker } from '../../permissions/checker.js'
@@ -54,10 +54,8 @@ export const keyRulesOf = (
   }
   checkKeys(apiKeys, ['prefix', 'feature'], `${user}: apiKeys`)
   const { prefix } = apiKeys
-  checkDefinition(
-    typeof prefix === 'string' && /^[a-z]\w{0,31}$/i.test(prefix),
-    `${user}: apiKeys.prefix must be a letter and up to 31 more letters, digits and underscores, but is ${show(prefix)}.`,
-  )
+  const isPrefix = typeof prefix === 'string' && /^[a-z]\w{0,31}$/i.test(prefix)
+  checkSetUp(isPrefix, `${user}: apiKeys.prefix`, 'a letter and up to 31 more letters, digits and underscores', prefix)
   const feature = apiKeys.feature === undefined ? undefined : features.definition(apiKeys.feature)
   if (feature !== undefined) checkToggle(feature, 'invalid-definition')
 
@@ -82,5 +80,5 @@ export const keyRulesOf = (
 }
 
 /** Support staff count by their stored roles, since a visit outlasts the token that began it. */
-export const staffContext = (userId: string, storedRoles: Iterable<string>): Context =>
-  createContext({ tenantId: null, principal: { userId, roles: [...storedRoles] } })
+export const staffContext = (userId: string, roles: readonly string[]): Context =>
+  createContext({ tenantId: null, principal: { userId, roles } })

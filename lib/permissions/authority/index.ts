@@ -2,10 +2,10 @@
 // is the one place that holds a write to what the caller may do when it commits.
 import { isDeepStrictEqual } from 'node:util'
 import { checkContext, type Context, createContext, roleSourceOf } from '../../core/context.js'
-import { show } from '../../core/errors.js'
+import { denied, show } from '../../core/errors.js'
 import { versionsOf } from '../../core/memo.js'
 import type { Holder } from '../../store/adapter.js'
-import { type Check, denied, refusedForLackOf, type Rule } from '../../store/command.js'
+import { type Check, refusedForLackOf, type Rule } from '../../store/command.js'
 import { askInsideWrite, type Authority, type Claim } from '../../store/runner.js'
 import type { StoreBackend } from '../../store/store.js'
 import { membershipHolder, type Values } from '../../store/values.js'

@@ -1,7 +1,7 @@
 // What scopes mean for a write. Rules know nothing of them: each is tried on the caller as they are, and as they might be.
 import { withScopes } from '../../core/context.js'
-import { isTenantryError, type TenantryError } from '../../core/errors.js'
-import { type Caller, denied, lackedIn, type Rule } from '../../store/command.js'
+import { denied, isTenantryError, type TenantryError } from '../../core/errors.js'
+import { type Caller, lackedIn, type Rule } from '../../store/command.js'
 import type { Reader } from '../../store/reader.js'
 import type { ScopeTable } from '../scopes.js'
 

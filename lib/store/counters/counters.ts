@@ -1,6 +1,5 @@
 import type { Awaitable } from '../../core/awaitable.js'
 import { tenantryError } from '../../core/errors.js'
-import type { TenantId } from '../../core/ids.js'
 import { memoize } from '../../core/memoize.js'
 import type { CounterKey, StoreCounters } from '../adapter.js'
 import { callAdapter } from '../calls.js'
@@ -12,10 +11,10 @@ import { type Call, createBatches } from './batches.js'
 import { memoryCounterTables } from './memory.js'
 import { sqlCounterTables } from './sql.js'
 import { applySteps, hashesOf, type Outcome, type Step, thresholdsCrossed } from './steps.js'
-import type { CounterTables, NamedCount, OldPeriods, PeriodCount } from './tables.js'
+import type { CounterTables, PeriodCount } from './tables.js'
 
 /** A store's counters, as quotas use them. */
-export interface Counters extends Pick<CounterTables, 'countsOf'> {
+export interface Counters extends Pick<CounterTables, 'countsOf' | 'prunePeriods' | 'pruneKeys'> {
   read(counter: CounterKey): Promise<number>
   /** Runs a step by itself. It is durable once this resolves. */
   count(counter: CounterKey, step: Step): Promise<Outcome>
@@ -24,8 +23,6 @@ export interface Counters extends Pick<CounterTables, 'countsOf'> {
   /** Replaces a count, with an entry in the audit log of a built-in store. */
   set(counter: CounterKey, used: number, options?: WriteOptions): Promise<void>
   history(counter: CounterKey, limit: number): Promise<readonly PeriodCount[]>
-  prunePeriods(old: OldPeriods): Promise<number>
-  pruneKeys(name: string, time: number): Promise<unknown>
 }
 
 /** Changing a count at will is the host's business, as changing a limit is. */
@@ -49,7 +46,7 @@ const builtInCounters = (backend: StoreBackend, tables: CounterTables, guarded: 
       const result = { before: state.used ?? 0, outcomes }
       if (changes === undefined) return result
       // A removal holds the tenant's lock too, so it either sees the new row or is seen here.
-      if (state.used === undefined && counter.tenantId !== null) await writer.requireLive(counter.tenantId)
+      if (state.used === undefined) await writer.requireLive(counter.tenantId)
       if (await tables.save(writer, counter, state, changes)) return result
     }
   }
@@ -94,7 +91,7 @@ const builtInCounters = (backend: StoreBackend, tables: CounterTables, guarded: 
     set: (counter, used, options) => {
       const { tenantId, name, period } = counter
       const work = async (writer: Writer): Promise<void> => {
-        if (tenantId !== null) await writer.requireLive(tenantId)
+        await writer.requireLive(tenantId)
         const { before } = await runIn(writer, counter, [{ kind: 'set', amount: used }])
         const holder = { area: 'features', tenantId, provider: 'Q', key: period } as const
         if (before !== used) await writer.audit([{ holder, name, oldValue: before, newValue: used }])
@@ -127,9 +124,8 @@ const adapterCounters = (backend: StoreBackend, counters: StoreCounters, guarded
     },
     countIn: lacks('A count in a transaction'),
     set: async (counter, used, options) => {
-      const { tenantId } = counter
       // The transaction checks the caller and the tenant. The counters lie outside it, and may share its connections.
-      const check = (writer: Writer): Awaitable<void> => (tenantId === null ? undefined : writer.requireLive(tenantId))
+      const check = (writer: Writer): Awaitable<void> => writer.requireLive(counter.tenantId)
       await backend.run(counting(counter, check), options)
       // Adding the difference keeps the counts that arrive meanwhile.
       const difference = used - (await read(counter))
@@ -137,6 +133,7 @@ const adapterCounters = (backend: StoreBackend, counters: StoreCounters, guarded
       if (difference < 0) await guarded(() => counters.subtract(counter, -difference))
     },
     history: lacks("A quota's history"),
+    // A custom adapter cannot list them, and gives none.
     countsOf: () => [],
     prunePeriods: lacks('Pruning a quota'),
     pruneKeys: lacks('Pruning a quota'),
@@ -154,8 +151,3 @@ export const countersOf = memoize((backend: StoreBackend): Counters | undefined 
   if (memory !== undefined) return builtInCounters(backend, memoryCounterTables(backend), guarded)
   return backend.storage.counters && adapterCounters(backend, backend.storage.counters, guarded)
 })
-
-/** Every counter of a tenant. A custom adapter cannot list them, and gives none. */
-export async function* countsOf(backend: StoreBackend, tenantId: TenantId): AsyncIterable<NamedCount> {
-  yield* countersOf(backend)?.countsOf(tenantId) ?? []
-}

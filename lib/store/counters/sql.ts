@@ -11,11 +11,9 @@ import type { CounterTables, NamedCount, PeriodCount } from './tables.js'
 /** The most rows that one statement lists or prunes, so that it is quick however many there are. */
 const rowsAtOnce = 1000
 
-export const counterColumns = ({
-  tenantId,
-  name,
-  period,
-}: CounterKey): [tenant: string, name: string, period: string] => [
+type CounterColumns = [tenant: string, name: string, period: string]
+
+export const counterColumns = ({ tenantId, name, period }: CounterKey): CounterColumns => [
   encodeTenant(tenantId),
   encodeId(name),
   encodeId(period),

@@ -2,7 +2,7 @@ import type { Compilable, CompiledQuery, Kysely, RawBuilder } from 'kysely'
 import type { Awaitable } from '../../core/awaitable.js'
 import type { TenantId } from '../../core/ids.js'
 import type { CountAtOnce } from '../counters/tables.js'
-import type { DriverAccess } from '../storage.js'
+import type { StorageTransaction } from '../storage.js'
 import type { Tables } from './tables.js'
 
 /**
@@ -44,19 +44,8 @@ export interface Lock {
 }
 
 /** What an open transaction offers beside its statements. */
-export interface TransactionControl {
+export interface TransactionControl extends Required<Pick<StorageTransaction, 'nested' | 'onRollback' | 'driver'>> {
   lock(locks: readonly Lock[]): Promise<void>
-  /**
-   * Runs `work` in a savepoint. If it rejects, or a statement inside it failed, all that it did is rolled back, and
-   * this rejects. The transaction can then go on.
-   */
-  nested<A>(work: () => Promise<A>): Promise<A>
-  /**
-   * Calls `undo` if the transaction is rolled back to a savepoint that exists now, whoever made it. The latest is called
-   * first. The rollback of the whole transaction calls none.
-   */
-  onRollback(undo: () => void): void
-  readonly driver: DriverAccess
 }
 
 /** Whom a transaction is for: a tenant, the application, whose own work runs inside it, or a migration. */
@@ -150,34 +139,6 @@ export interface Database {
   ): Promise<A>
   readonly pollConnection: PollConnection
   close(): Promise<void>
-}
-
-/** The same database, whose `close` waits for the calls under way and refuses later ones. */
-export const closingGently = (database: Database): Database => {
-  const calls = new Set<Promise<unknown>>()
-  let closed = false
-  const track = async <A>(start: () => Promise<A>): Promise<A> => {
-    if (closed) throw new Error('the store is closed.')
-    const call = start()
-    calls.add(call)
-    try {
-      return await call
-    } finally {
-      calls.delete(call)
-    }
-  }
-  return {
-    ...database,
-    read: (query, tenantId) => track(() => database.read(query, tenantId)),
-    readAtOnce: (text, values) => (closed ? undefined : database.readAtOnce?.(text, values)),
-    change: (query, tenantId) => track(() => database.change(query, tenantId)),
-    transaction: (locks, work, owner) => track(() => database.transaction(locks, work, owner)),
-    close: async () => {
-      closed = true
-      await Promise.allSettled(calls)
-      await database.close()
-    },
-  }
 }
 
 /** Splits rows among statements, so that the time-out of one statement suits a batch of any size. */

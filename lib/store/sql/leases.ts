@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto'
+import type { Compilable } from 'kysely'
 import { type Lease, leaseMs } from '../blobs.js'
 import type { Database, Run } from './database.js'
 
@@ -22,8 +23,10 @@ export interface Leases {
   sweep(content?: string): Promise<void>
 }
 
-const requireLive = (rows: readonly unknown[]): void => {
-  if (rows.length === 0) throw new Error(`the transfer stood still for ${leaseMs / 60_000} minutes. Start it again.`)
+/** Changes a lease that has not ended. */
+const changeLive = async (run: Run, change: Compilable<unknown>): Promise<void> => {
+  if ((await run(change)).length > 0) return
+  throw new Error(`the transfer stood still for ${leaseMs / 60_000} minutes. Start it again.`)
 }
 
 export const createLeases = ({ dialect: { builder }, read, change }: Database): Leases => {
@@ -79,25 +82,14 @@ export const createLeases = ({ dialect: { builder }, read, change }: Database): 
 
   return {
     take: (run, lease) => insert(run, lease, Date.now() + leaseMs),
-    renew: async (run, { id }) =>
-      requireLive(
-        await run(
-          live
-            .set({ expires_at: Date.now() + leaseMs })
-            .where('id', '=', id)
-            .returning('id'),
-        ),
-      ),
-    redeem: async (run, { id }) =>
-      requireLive(
-        await run(
-          builder
-            .deleteFrom('tenantry_blob_leases')
-            .where('id', '=', id)
-            .where('expires_at', '>', ENDED)
-            .returning('id'),
-        ),
-      ),
+    renew: async (run, { id }) => {
+      const renewed = live.set({ expires_at: Date.now() + leaseMs })
+      await changeLive(run, renewed.where('id', '=', id).returning('id'))
+    },
+    redeem: async (run, { id }) => {
+      const redeemed = builder.deleteFrom('tenantry_blob_leases').where('expires_at', '>', ENDED)
+      await changeLive(run, redeemed.where('id', '=', id).returning('id'))
+    },
     abandon: (run, content) => insert(run, { id: randomUUID(), content }, ENDED),
     release: ({ id, content }) =>
       change(live.set({ expires_at: ENDED }).where('id', '=', id)).then(

@@ -1,5 +1,4 @@
-import { show } from '../../core/errors.js'
-import { checkDefinition, checkKeys, checkTypes, isRecord } from '../../core/options.js'
+import { checkDefinition, checkKeys, checkSetUp, checkTypes, isRecord } from '../../core/options.js'
 import { type CacheOptions, checkCacheOptions } from '../cache/cache.js'
 import { defaultTimeoutMs } from '../write-lock.js'
 
@@ -24,9 +23,7 @@ export const checkSqlOptions = (
   checkKeys(options, [...own, 'cache', 'migrate', 'timeoutMs'], factory)
   checkTypes(options, { migrate: 'boolean' }, factory)
   const { cache, migrate = true, timeoutMs = defaultTimeoutMs } = options
-  checkDefinition(
-    Number.isInteger(timeoutMs) && timeoutMs > 0 && timeoutMs <= longestTimeoutMs,
-    `${factory}: timeoutMs must be an integer from 1 to ${longestTimeoutMs}, but is ${show(timeoutMs)}.`,
-  )
+  const fits = Number.isInteger(timeoutMs) && timeoutMs > 0 && timeoutMs <= longestTimeoutMs
+  checkSetUp(fits, `${factory}: timeoutMs`, `an integer from 1 to ${longestTimeoutMs}`, timeoutMs)
   return { cache: checkCacheOptions(cache), migrate, timeoutMs }
 }

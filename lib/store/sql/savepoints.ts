@@ -1,5 +1,5 @@
 import { andThen, type Awaitable, orElse } from '../../core/awaitable.js'
-import { show, tenantryError } from '../../core/errors.js'
+import { invalidValue, show } from '../../core/errors.js'
 import type { TransactionControl } from './database.js'
 import type { Control } from './script.js'
 
@@ -32,13 +32,13 @@ export interface Savepoints extends Pick<TransactionControl, 'nested' | 'onRollb
   checkFinished(): void
 }
 
-const refusal = (message: string): Error => tenantryError('invalid-value', message)
-
 const unfinished = (): Error =>
-  refusal('A nested transaction is still open. Commit it or roll it back, and await each one before the next begins.')
+  invalidValue(
+    'A nested transaction is still open. Commit it or roll it back, and await each one before the next begins.',
+  )
 
 const nothingToEnd = (): Error =>
-  refusal(
+  invalidValue(
     'A statement inside store.transaction must not begin or end that transaction, and this one has no begin of its own. Resolve to commit, and throw to roll back.',
   )
 
@@ -77,17 +77,22 @@ export const createSavepoints = (driver: SavepointDriver): Savepoints => {
 
   const innermostTransaction = (): Savepoint | undefined => open.findLast(({ origin }) => origin !== 'savepoint')
 
+  /** A statement that is refused fails the transaction, as one that the database refuses does. */
+  const refuse = (error: Error): never => {
+    driver.fail(error)
+    throw error
+  }
+
   const begun = (): Savepoint => {
     const savepoint = innermostTransaction()
-    if (savepoint?.origin !== 'begin') throw nothingToEnd()
-    return savepoint
+    return savepoint?.origin === 'begin' ? savepoint : refuse(nothingToEnd())
   }
 
   /** A nested transaction sees only the savepoints that were made inside it, as a real one would. */
   const named = (name: string): Savepoint => {
     const savepoint = open.findLast((each) => each.origin !== 'savepoint' || each.name === name)
-    if (savepoint?.origin !== 'savepoint') throw refusal(`The transaction has no savepoint named ${show(name)}.`)
-    return savepoint
+    if (savepoint?.origin === 'savepoint') return savepoint
+    return refuse(invalidValue(`The transaction has no savepoint named ${show(name)}.`))
   }
 
   /** A commit that fails rolls back, as a real one does. Most ORMs then send a rollback too, and Knex sends none. */
@@ -101,15 +106,6 @@ export const createSavepoints = (driver: SavepointDriver): Savepoints => {
         }),
     )
 
-  const refusing = <A>(find: () => A): A => {
-    try {
-      return find()
-    } catch (error) {
-      driver.fail(error)
-      throw error
-    }
-  }
-
   const perform: Savepoints['perform'] = (control) => {
     const alreadyRolledBack = commitFailed
     commitFailed = false
@@ -117,19 +113,17 @@ export const createSavepoints = (driver: SavepointDriver): Savepoints => {
       case 'begin':
         return andThen(make('begin'), () => undefined)
       case 'commit':
-        return commit(refusing(begun))
+        return commit(begun())
       case 'rollback':
-        return alreadyRolledBack ? undefined : rollBackTo(refusing(begun))
+        return alreadyRolledBack ? undefined : rollBackTo(begun())
       case 'savepoint':
         return andThen(make('savepoint', control.name), () => undefined)
       case 'release':
-        return release(refusing(() => named(control.name)))
+        return release(named(control.name))
       case 'rollback to':
-        return rollBackTo(refusing(() => named(control.name)))
+        return rollBackTo(named(control.name))
       case 'refused':
-        return refusing(() => {
-          throw refusal(control.reason)
-        })
+        return refuse(invalidValue(control.reason))
     }
   }
 

@@ -1,8 +1,8 @@
 import type { Store } from '../store.js'
-import { openStore } from './storage.js'
 import { checkSqlOptions, type SqlStoreOptions } from './options.js'
+import { warnOfOtherDriver } from './sqlite/connection.js'
 import { sqliteDatabase } from './sqlite/database.js'
-import { warnOfOtherDriver } from './sqlite/other-drivers.js'
+import { openStore } from './storage.js'
 
 export interface SqliteStoreOptions extends SqlStoreOptions {
   /** A path on a local disk, in a folder that exists, or `':memory:'`. A missing file is created. */

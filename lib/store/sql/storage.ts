@@ -2,26 +2,43 @@ import type { TenantId } from '../../core/ids.js'
 import { callAdapter } from '../calls.js'
 import type { Changed, Locks, Queries, Storage, StorageTransaction } from '../storage.js'
 import { type Store, storeOn } from '../store.js'
-import { appendAudit, listAudit, pruneAudit } from './audit.js'
+import { appendAudit, eraseHistory, listAudit, pruneAudit } from './audit.js'
 import { sqlBlobs } from './blobs.js'
 import { openChangeLog } from './changes.js'
 import {
-  closingGently,
   type Database,
+  type Lock,
   type Owner,
   quoteName,
   rawQuery,
   type ReadAtOnce,
   type Run,
-  type SqlAccess,
   type TransactionControl,
 } from './database.js'
-import { eraseHistory } from './history.js'
-import { databaseLocks } from './locks.js'
 import { migrate, requireTables, starting } from './migrate.js'
 import type { SqlStoreOptions } from './options.js'
-import { deleteSome } from './removal.js'
-import { valueQueries, writeValues } from './values.js'
+import { deleteSome, valueQueries, writeValues } from './values.js'
+
+/**
+ * The first release takes this one lock for the host's values and for every tenant's record. Writers of either now
+ * share it, which excludes that release's writers and not each other. The host's values have a lock of their own.
+ */
+const hostAndRecords: Lock['on'] = ['tenant', null]
+
+const locksOn = (tenantId: TenantId, shared: boolean): Lock[] =>
+  tenantId === null
+    ? [
+        { on: ['host'], shared },
+        { on: hostAndRecords, shared: true },
+      ]
+    : [{ on: ['tenant', tenantId], shared }]
+
+const databaseLocks = ({ tenants = [], shared = [], tenantRecords, events }: Locks): Lock[] => [
+  ...tenants.flatMap((tenantId) => locksOn(tenantId, false)),
+  ...shared.flatMap((tenantId) => locksOn(tenantId, true)),
+  ...(tenantRecords === undefined ? [] : [{ on: hostAndRecords, shared: tenantRecords === 'shared' }]),
+  ...(events === undefined ? [] : [{ on: ['events', events.tenantId] as const, shared: events.shared }]),
+]
 
 const reporting =
   (run: Run): Run =>
@@ -32,24 +49,22 @@ const assemble = async (database: Database, schema: string, formatVersion: numbe
   const { dialect } = database
   const log = await openChangeLog(database)
 
-  const accessOn = (read: Run, change: Run, readAtOnce?: ReadAtOnce): SqlAccess => ({
-    dialect,
-    formatVersion,
-    schema,
-    table: (name) => `${quoteName(schema)}.${quoteName(name)}`,
-    read: reporting(read),
-    change: reporting(change),
-    query: <Row>(text: string, values: readonly unknown[] = [], tenantId?: TenantId) =>
-      callAdapter('query', () => readAtOnce?.<Row>(text, values) ?? read(rawQuery<Row>(text, values), tenantId)),
-  })
-
   const queriesOn = (read: Run, change: Run, readAtOnce?: ReadAtOnce): Queries => ({
     ...valueQueries(dialect, read),
     audit: {
       list: (query) => listAudit({ dialect, read }, query),
       prune: (before, tenantId) => pruneAudit({ dialect, change }, tenantId, before),
     },
-    sql: accessOn(read, change, readAtOnce),
+    sql: {
+      dialect,
+      formatVersion,
+      schema,
+      table: (name) => `${quoteName(schema)}.${quoteName(name)}`,
+      read: reporting(read),
+      change: reporting(change),
+      query: <Row>(text: string, values: readonly unknown[] = [], tenantId?: TenantId) =>
+        callAdapter('query', () => readAtOnce?.<Row>(text, values) ?? read(rawQuery<Row>(text, values), tenantId)),
+    },
   })
 
   /** Whose values it changes is added to `changed`. */
@@ -113,6 +128,34 @@ const assemble = async (database: Database, schema: string, formatVersion: numbe
     listenForEvents: log.listenForEvents,
     blobs: sqlBlobs(database),
     close: database.close,
+  }
+}
+
+/** The same database, whose `close` waits for the calls under way and refuses later ones. */
+const closingGently = (database: Database): Database => {
+  const calls = new Set<Promise<unknown>>()
+  let closed = false
+  const track = async <A>(start: () => Promise<A>): Promise<A> => {
+    if (closed) throw new Error('the store is closed.')
+    const call = start()
+    calls.add(call)
+    try {
+      return await call
+    } finally {
+      calls.delete(call)
+    }
+  }
+  return {
+    ...database,
+    read: (query, tenantId) => track(() => database.read(query, tenantId)),
+    readAtOnce: (text, values) => (closed ? undefined : database.readAtOnce?.(text, values)),
+    change: (query, tenantId) => track(() => database.change(query, tenantId)),
+    transaction: (locks, work, owner) => track(() => database.transaction(locks, work, owner)),
+    close: async () => {
+      closed = true
+      await Promise.allSettled(calls)
+      await database.close()
+    },
   }
 }
 

@@ -1,17 +1,15 @@
 import type pg from 'pg'
 import { show, tenantryError } from '../../../core/errors.js'
-import { checkDefinition } from '../../../core/options.js'
+import { checkSetUp } from '../../../core/options.js'
 import { type Database, quoteName, rawQuery, type Run } from '../database.js'
 
 /** PostgreSQL would cut a longer name short. */
 const longestName = 63
 
 export const checkSchema = (schema: unknown): string | undefined => {
-  checkDefinition(
-    schema === undefined ||
-      (typeof schema === 'string' && /^[^\0]+$/.test(schema) && Buffer.byteLength(schema) <= longestName),
-    `schema must be a name of 1 to ${longestName} bytes, but is ${show(schema)}.`,
-  )
+  if (schema === undefined) return undefined
+  const fits = typeof schema === 'string' && /^[^\0]+$/.test(schema) && Buffer.byteLength(schema) <= longestName
+  checkSetUp(fits, 'schema', `a name of 1 to ${longestName} bytes`, schema)
   return schema
 }
 

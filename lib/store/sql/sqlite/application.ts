@@ -1,5 +1,5 @@
 import { isPromised } from '../../../core/awaitable.js'
-import { show, tenantryError } from '../../../core/errors.js'
+import { invalidValue, show } from '../../../core/errors.js'
 import { isBytes } from '../../../core/kinds.js'
 import { isRecord } from '../../../core/options.js'
 import type { TransactionControl } from '../database.js'
@@ -19,14 +19,10 @@ export interface Steps {
   perform(control: Control): void
 }
 
-const refuse = (message: string): never => {
-  throw tenantryError('invalid-value', message)
+const refuseValue = (value: unknown): never => {
+  const remedy = typeof value === 'boolean' ? ' Pass 1 or 0 for a boolean.' : ''
+  throw invalidValue(`SQLite takes text, numbers, bytes and null as values, but got ${show(value)}.${remedy}`)
 }
-
-const refuseValue = (value: unknown): never =>
-  refuse(
-    `SQLite takes text, numbers, bytes and null as values, but got ${show(value)}.${typeof value === 'boolean' ? ' Pass 1 or 0 for a boolean.' : ''}`,
-  )
 
 const checkValue = (value: unknown): void => {
   if (value !== null && !['string', 'number', 'bigint'].includes(typeof value) && !isBytes(value)) refuseValue(value)
@@ -110,7 +106,7 @@ export const applicationAccess = (
       perform({ kind: 'begin' })
       try {
         const result = work.apply(this, args)
-        if (isPromised(result)) refuse('The function of connection.transaction must not return a promise.')
+        if (isPromised(result)) throw invalidValue('The function of connection.transaction must not return a promise.')
         perform({ kind: 'commit' })
         return result
       } catch (error) {
