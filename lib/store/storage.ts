@@ -13,7 +13,7 @@ import type {
 import type { BlobTables } from './blobs.js'
 import type { CheckedLogFilter } from './log-filter.js'
 import type { MemoryTables } from './memory-tables.js'
-import type { SqlAccess } from './sql/database.js'
+import type { DriverAccess, SqlAccess, TransactionControl } from './sql/database.js'
 
 /** What a write keeps other writers from, until its transaction ends. */
 export interface Locks {
@@ -59,26 +59,11 @@ export interface Queries extends Pick<StoreOperations, 'read' | 'list'> {
   readonly memory?: MemoryTables
 }
 
-/** The application's own way into a transaction of a SQL store. */
-export interface DriverAccess {
-  query(text: string, values: readonly unknown[]): Promise<unknown[]>
-  connection(): unknown
-}
-
-export interface StorageTransaction extends Queries, Pick<StoreOperations, 'write'> {
+export interface StorageTransaction
+  extends Queries, Pick<StoreOperations, 'write'>, Pick<TransactionControl, 'nested' | 'onRollback'> {
   lock(locks: Locks): Awaitable<void>
   /** Deletes a batch of a tenant's values, or of its rows in any table that the stored format has. */
   removeSome(tenantId: string): Awaitable<{ readonly changed: Changed; readonly more: boolean }>
-  /**
-   * Runs `work` in a savepoint. If it rejects, or a statement inside it failed, all that it did is rolled back, and
-   * this rejects. The transaction can then go on.
-   */
-  nested<A>(work: () => Promise<A>): Promise<A>
-  /**
-   * Calls `undo` if the transaction is rolled back to a savepoint that exists now, whoever made it. The latest is called
-   * first. The rollback of the whole transaction calls none.
-   */
-  onRollback(undo: () => void): void
   readonly driver?: DriverAccess
 }
 

@@ -4,7 +4,8 @@ import { checkDefinition, isRecord } from '../core/options.js'
 import { callAdapter, withinTime } from './calls.js'
 import type { Effects } from './effects.js'
 import { createReader, type Reader } from './reader.js'
-import type { DriverAccess, Locks, Storage, StorageTransaction } from './storage.js'
+import type { DriverAccess } from './sql/database.js'
+import type { Locks, Storage, StorageTransaction } from './storage.js'
 
 /** What `store.transaction` gives its work. Pass it to each write as `{ transaction }`. */
 export interface Transaction {

@@ -2,7 +2,8 @@ import type { Awaitable } from '../../core/awaitable.js'
 import type { TenantId } from '../../core/ids.js'
 import type { CounterKey } from '../adapter.js'
 import type { Reader } from '../reader.js'
-import type { CounterChanges, CounterState, Outcome, Step } from './steps.js'
+import type { CountAtOnce } from '../sql/database.js'
+import type { CounterChanges, CounterState } from './steps.js'
 
 export interface PeriodCount {
   readonly period: string
@@ -21,9 +22,6 @@ export interface OldPeriods {
   /** For periods that differ between tenants: one is old only if the tenant has a later one, up to `before`. */
   readonly onlySuperseded: boolean
 }
-
-/** Runs as many of the steps as one statement can, with no transaction, and gives their outcomes. */
-export type CountAtOnce = (counter: CounterKey, steps: readonly Step[]) => Promise<ReadonlyMap<Step, Outcome>>
 
 /** The counters and keys of a built-in store. */
 export interface CounterTables {

@@ -1,8 +1,8 @@
 import type { Compilable, CompiledQuery, Kysely, RawBuilder } from 'kysely'
 import type { Awaitable } from '../../core/awaitable.js'
 import type { TenantId } from '../../core/ids.js'
-import type { CountAtOnce } from '../counters/tables.js'
-import type { StorageTransaction } from '../storage.js'
+import type { CounterKey } from '../adapter.js'
+import type { Outcome, Step } from '../counters/steps.js'
 import type { Tables } from './tables.js'
 
 /**
@@ -43,9 +43,26 @@ export interface Lock {
   readonly shared?: boolean
 }
 
+/** The application's own way into a transaction of a SQL store. */
+export interface DriverAccess {
+  query(text: string, values: readonly unknown[]): Promise<unknown[]>
+  connection(): unknown
+}
+
 /** What an open transaction offers beside its statements. */
-export interface TransactionControl extends Required<Pick<StorageTransaction, 'nested' | 'onRollback' | 'driver'>> {
+export interface TransactionControl {
   lock(locks: readonly Lock[]): Promise<void>
+  /**
+   * Runs `work` in a savepoint. If it rejects, or a statement inside it failed, all that it did is rolled back, and
+   * this rejects. The transaction can then go on.
+   */
+  nested<A>(work: () => Promise<A>): Promise<A>
+  /**
+   * Calls `undo` if the transaction is rolled back to a savepoint that exists now, whoever made it. The latest is called
+   * first. The rollback of the whole transaction calls none.
+   */
+  onRollback(undo: () => void): void
+  readonly driver: DriverAccess
 }
 
 /** Whom a transaction is for: a tenant, the application, whose own work runs inside it, or a migration. */
@@ -64,6 +81,9 @@ export interface Horizon {
   /** Ids compare only while this stays the same. */
   readonly epoch: string
 }
+
+/** Runs as many of the steps as one statement can, with no transaction, and gives their outcomes. */
+export type CountAtOnce = (counter: CounterKey, steps: readonly Step[]) => Promise<ReadonlyMap<Step, Outcome>>
 
 export type PerDatabase<Variant> = Readonly<Record<'sqlite' | 'postgres', Variant>>
 

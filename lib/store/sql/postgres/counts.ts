@@ -1,8 +1,7 @@
 import { isRecord } from '../../../core/options.js'
 import { counterColumns, isCounter } from '../../counters/sql.js'
 import { applySteps, type CountKey, type Outcome, type Step } from '../../counters/steps.js'
-import type { CountAtOnce } from '../../counters/tables.js'
-import type { SqlAccess } from '../database.js'
+import type { CountAtOnce, SqlAccess } from '../database.js'
 import { type Prepared, prepared } from './session.js'
 
 // Most batches of counts take one statement, with no transaction around it. It changes a counter only if every step
