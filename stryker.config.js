@@ -40,6 +40,7 @@ export const slices = {
       'setup/strict',
       'setup/roles',
       'setup/transactions',
+      'setup/together',
       'callers/keys',
       'callers/support',
       'callers/invitations',
@@ -51,11 +52,11 @@ export const slices = {
   },
   keys: {
     mutate: ['lib/members/keys/*.ts', 'lib/members/secrets.ts', 'lib/express/context/api-keys.ts'],
-    specs: ['callers/keys', 'callers/support', 'callers/http', 'callers/invitations'],
+    specs: ['callers/keys', 'callers/support', 'callers/http', 'callers/invitations', 'setup/together'],
   },
   invitations: {
     mutate: ['lib/members/invitations/*.ts', 'lib/members/{fields,seats}.ts'],
-    specs: ['callers/invitations', 'callers/keys', 'callers/support', 'members/directory'],
+    specs: ['callers/invitations', 'callers/keys', 'callers/support', 'members/directory', 'setup/together'],
   },
   admission: {
     mutate: ['lib/express/context/admission.ts'],
