@@ -102,7 +102,8 @@ const workspaceViews = {
   'support-dialog': ['members?tenant=acme', 'The tenant can read it', (page) => press(page, 'Enter as bob')],
   events: ['events', 'api-key.created'],
   'share-dialog': ['shares?tenant=acme&type=project&id=apollo', 'Ends', (page) => press(page, 'New share')],
-  'shares-empty': ['shares?tenant=acme', 'Choose a record'],
+  'shares-empty': ['shares?tenant=acme', 'Moon landing'],
+  erasure: ['tenants', 'Erase everything', (page) => press(page, 'Delete acme')],
   shares: ['shares?tenant=acme&type=project&id=apollo', 'Each member of team design'],
   'why-record': ['why?tenant=acme&tab=record&type=project&id=lander&relation=view&user=bob', 'This path leads'],
   'why-blocked': ['why?tenant=acme&tab=record&type=project&id=apollo&relation=view&user=eve', 'Exception'],
@@ -112,7 +113,10 @@ const workspaceViews = {
 const check = async (page, name) => {
   await settled(page)
   if (process.env.SCREENSHOTS) await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`) })
-  const overflow = await page.evaluate('document.documentElement.scrollWidth - innerWidth')
+  // A table of records must fit too, or its buttons are out of sight.
+  const overflow = await page
+    .locator('html, .scroller:has(.records)')
+    .evaluateAll((all) => Math.max(...all.map(({ scrollWidth, clientWidth }) => scrollWidth - clientWidth)))
   const problems = [...(await violationsOf(page)), ...(overflow > 0 ? [`${overflow}px too wide`] : [])]
   return problems.map((problem) => `${name}: ${problem}`)
 }
