@@ -3,11 +3,11 @@ import { andThen, isPromised } from '../core/awaitable.js'
 import { show, tenantryError } from '../core/errors.js'
 import type { TenantId } from '../core/ids.js'
 import { isMap } from '../core/kinds.js'
-import { limits } from '../core/limits.js'
 import { checkDefinition, checkKeys, isRecord } from '../core/options.js'
 import type { AuditRecord, Holder, HolderQuery, StoreAdapter, StoreChange, StoreOperations } from './adapter.js'
 import type { CacheOptions } from './cache/cache.js'
 import { pageBytes } from './pages.js'
+import { holderPages, listing } from './reader.js'
 import type { Locks, Queries, Storage, StorageTransaction } from './storage.js'
 import { type Store, storeOn } from './store.js'
 import { holderKey, isHolder, membershipHolder } from './values.js'
@@ -43,13 +43,8 @@ const fits = (holder: Holder, query: HolderQuery): boolean =>
 /** An adapter cannot tell sizes, so this many holders are taken to fill a page. */
 const holdersPerPage = 16
 
-async function* everyHolder({ list }: Pick<Queries, 'list'>, query: Omit<HolderQuery, 'limit'>): AsyncIterable<Holder> {
-  for (let { after } = query; ;) {
-    const page = await list({ ...query, after, limit: limits.pageSize })
-    yield* page
-    if (page.length < limits.pageSize) return
-    after = page.at(-1)
-  }
+async function* everyHolder(queries: Queries, query: Omit<HolderQuery, 'limit'>): AsyncIterable<Holder> {
+  for await (const page of holderPages(listing(queries, query))) yield* page
 }
 
 const queriesOn = (operations: StoreOperations): Queries => {
@@ -76,7 +71,7 @@ const queriesOn = (operations: StoreOperations): Queries => {
     },
     count: async (group) => {
       let count = 0
-      for await (const _holder of everyHolder(queries, group)) count++
+      for await (const page of holderPages(listing(queries, group))) count += page.length
       return count
     },
     names: async (group) => {

@@ -1,4 +1,4 @@
-import { type Awaitable, andThen } from '../core/awaitable.js'
+import { andThen, type Awaitable } from '../core/awaitable.js'
 import type { TenantId } from '../core/ids.js'
 import { limits } from '../core/limits.js'
 import type { Holder, HolderQuery } from './adapter.js'
@@ -35,6 +35,20 @@ export const isCustom = ({ sql, memory }: Reader): boolean => sql === undefined 
 
 type NextPage = (last: Holder | undefined, limit: number) => Awaitable<readonly Holder[]>
 
+export const listing =
+  (queries: Pick<Queries, 'list'>, query: Omit<HolderQuery, 'limit'>): NextPage =>
+  (last, limit) =>
+    queries.list({ ...query, after: last ?? query.after, limit })
+
+export async function* holderPages(next: NextPage, limit: number = limits.pageSize): AsyncIterable<readonly Holder[]> {
+  for (let last: Holder | undefined; ;) {
+    const page = await next(last, limit)
+    yield page
+    if (page.length < limit) return
+    last = page.at(-1)
+  }
+}
+
 /** `checkOpen` throws once the store is closed, or the transaction has ended. */
 export const createReader = (queries: Queries, checkOpen: () => void = () => undefined): Reader => {
   const call = <A>(operation: string, query: () => Awaitable<A>): Awaitable<A> =>
@@ -48,19 +62,8 @@ export const createReader = (queries: Queries, checkOpen: () => void = () => und
           (maps) => maps.map(parseValues),
         )
 
-  async function* pages(next: NextPage, limit: number = limits.pageSize): AsyncIterable<readonly Holder[]> {
-    for (let last: Holder | undefined; ;) {
-      const page = await call('list', () => next(last, limit))
-      yield page
-      if (page.length < limit) return
-      last = page.at(-1)
-    }
-  }
-
-  const listing =
-    (query: Omit<HolderQuery, 'limit'>): NextPage =>
-    (last, limit) =>
-      queries.list({ ...query, after: last ?? query.after, limit })
+  const pages = (next: NextPage, size?: number): AsyncIterable<readonly Holder[]> =>
+    holderPages((last, limit) => call('list', () => next(last, limit)), size)
 
   /** Splits holders into runs whose values fit a page. A holder that is larger stands alone. */
   const inRuns = async (holders: readonly Holder[]): Promise<Holder[][]> => {
@@ -93,9 +96,9 @@ export const createReader = (queries: Queries, checkOpen: () => void = () => und
     read: async (holder) => (await readAll([holder]))[0] as Values,
     readAll,
     async *holders(query, pageSize) {
-      for await (const page of pages(listing(query), pageSize)) yield* page
+      for await (const page of pages(listing(queries, query), pageSize)) yield* page
     },
-    scan: (query, pageSize) => withValues(pages(listing(query), pageSize)),
+    scan: (query, pageSize) => withValues(pages(listing(queries, query), pageSize)),
     memberships: (userId, after, pageSize) =>
       withValues(pages((last, limit) => queries.memberships(userId, last ? last.tenantId : after, limit), pageSize)),
     count: async (group) => call('list', () => queries.count(group)),
