@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { expect } from 'chai'
 import { createStore, memoryStore } from 'tenantry'
-import { auditPage } from '../../lib/store/audit.js'
+import { auditPages } from '../../lib/store/audit.js'
 import { memoryAdapter } from '../support/adapters.js'
 import { backendOf } from '../../lib/store/store.js'
 import { rejects } from '../support/errors.js'
@@ -26,13 +26,9 @@ const onEveryStore = (open) => {
 
   it('ends a page of the audit log at 4 MiB, and the next goes on from there', async () => {
     const { audit, backend } = await withLargeValues(7)
-    const first = await auditPage(backend, { tenantId: 'acme' })
-    const second = await auditPage(backend, { tenantId: 'acme', before: first.entries.at(-1).id })
-    expect([first, second].map(({ entries, more }) => [entries.length, more])).to.deep.equal([
-      [5, true],
-      [2, false],
-    ])
-    const users = [...first.entries, ...second.entries].map(({ holder }) => holder.key)
+    const pages = await all(auditPages(backend, { tenantId: 'acme' }))
+    expect(pages.map(({ length }) => length)).to.deep.equal([5, 2])
+    const users = pages.flat().map(({ holder }) => holder.key)
     expect(users).to.deep.equal(namesUpTo(7).reverse())
     expect(await audit.listAll({ limit: 1000 })).to.have.length(5)
   })

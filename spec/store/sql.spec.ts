@@ -54,7 +54,7 @@ describeOnSql('A store', (database) => {
   it('finishes the counts under way when it closes', async () => {
     const store = await database.open()
     const { count } = countersOf(backendOf(store, 'test'))
-    const step = { kind: 'add', amount: 1, limit: 100, at: 0 }
+    const step = { kind: 'add', amount: 1, limit: 100, at: 0, thresholds: [] }
     const counts = namesUpTo(30).map(
       async () => (await count({ tenantId: null, name: 'n', period: 'total' }, step)).used,
     )
