@@ -2,7 +2,7 @@ import { setImmediate as settled } from 'node:timers/promises'
 import { expect } from 'chai'
 import fc from 'fast-check'
 import { createAuditLog, createContext, createStore } from 'tenantry'
-import { countersOf, countsOf } from '../../lib/store/counters/counters.js'
+import { countersOf } from '../../lib/store/counters/counters.js'
 import { memoryAdapter } from '../support/adapters.js'
 import { backendOf } from '../../lib/store/store.js'
 import { rejects, throws } from '../support/errors.js'
@@ -128,7 +128,7 @@ describeOnStores('Counting', (open) => {
     }
     await backend.run({ tenantId: 'acme', apply })
     const listed = []
-    for await (const count of countsOf(backend, 'acme')) listed.push(count)
+    for await (const count of countersOf(backend).countsOf('acme')) listed.push(count)
     expect(listed.sort((left, right) => left.used - right.used)).to.deep.equal(counts)
   }).timeout(60_000)
 
