@@ -74,6 +74,7 @@ export const slowTests = [
   /under any mix of writes|after any mix of writes|through any run of writes/,
   /queued behind|a slow poll|equal fresh ones|makes no promise for each pair/,
   /never finishes its answer|bounds the cache by bytes|counts what claims take in memory/,
+  /has a limit for each member and for each tenant|on every reading route/,
 ]
 
 export default {
