@@ -18,5 +18,4 @@ export const page: Promise<readonly Member[]> = members.list('acme', { limit: 10
 void members.add({ tenantId: 'acme', userId: 'u1' }, ['admin'], { as: context })
 // @ts-expect-error Roles come as a list.
 void members.add({ tenantId: 'acme', userId: 'u1' }, 'admin')
-// @ts-expect-error Only writes of grants, roles, members and shares take a caller's authority.
 void tenants.remove('acme', { as: context })
