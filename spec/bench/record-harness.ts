@@ -38,13 +38,15 @@ export const open = {
   postgres: async () => {
     const url = await postgresUrl()
     const pool = new pg.Pool({ connectionString: url })
+    // With JIT, the server spends far longer compiling a hand-written recursion than running it.
+    const tuned = new pg.Pool({ connectionString: url, options: '-c jit=off' })
     const query = async (text, values?) => (await pool.query(text, values)).rows
     return {
       store: await postgresStore({ url }),
-      prepare: (text) => (values) => query(text, values),
+      prepare: (text) => async (values) => (await tuned.query(text, values)).rows,
       query,
       seed: (statements) => query(statements.join(';')).then(() => query('vacuum analyze')),
-      close: () => pool.end(),
+      close: () => Promise.all([pool.end(), tuned.end()]),
     }
   },
 }

@@ -54,7 +54,7 @@ const besideSql = async (db, rounds) => {
       strictEqual((await page()).length, user === 'few' ? 10 : 50)
       const byHand = handWritten(db.dialect, action, user).map((named) => {
         const { text, valuesFor } = numbered(db.dialect, named)
-        return () => db.query(text, valuesFor(user))
+        return () => db.prepare(text)(valuesFor(user))
       })
       await compare(`${db.dialect}: the first page ${kind}, for a user who sees ${sees}`, {
         ours: page,
