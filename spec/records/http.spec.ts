@@ -182,9 +182,11 @@ onEachDatabase('records over HTTP', (db) => {
     it('shows a tenant’s records to its own administrators and the host’s only', async () => {
       expect((await get('/records/project/1/shares', 'ann')).status).to.equal(403)
       expect((await asAdmin('/project', 'globex')).body.items).to.eql([])
-      for (const path of ['', '/shares', '/access?userId=ann', '/who?relation=view', '/why?relation=view&userId=ann']) {
+      for (const path of ['', '/access?userId=ann', '/who?relation=view']) {
         expect((await asAdmin(`/project/1${path}`, 'globex')).status, path).to.equal(404)
       }
+      expect((await asAdmin('/project/1/shares', 'globex')).body.items).to.eql([])
+      expect((await asAdmin('/project/1/why?relation=view&userId=ann', 'globex')).body.path[0].rule).to.equal('missing')
       expect((await asAdmin('/project/1/shares?tenantId=acme', 'globex')).status).to.equal(403)
       expect((await asAdmin('/project/1/shares?tenantId=acme', null)).body.items).to.have.length(2)
     })
@@ -195,7 +197,7 @@ onEachDatabase('records over HTTP', (db) => {
         '/nope': 404,
         '/team': 404,
         '/project/2': 404,
-        '/project/x/shares': 404,
+        '/project/x': 404,
         '/project/1/who?relation=nope': 404,
         '/project?after=x': 400,
         '/project?limit=0': 400,

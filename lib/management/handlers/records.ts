@@ -148,8 +148,6 @@ export const recordHandlers = (records: Records, manager: Manager, parts: Parts)
       const after = query.after === undefined ? undefined : shareAt(query.after)
       const list = (limit: number, last = after) => manager.sharesOf(record, { after: last, limit })
       const { items, next } = await pageOf(query.limit, list, cursorOf)
-      // Shares can outlast their record, and must stay within reach until they are deleted.
-      if (items.length === 0) await existing(tenantId, params)
       return {
         items: items.map(({ relation, subject, until = null }) => ({ relation, subject: shown(subject), until })),
         next,
@@ -166,7 +164,7 @@ export const recordHandlers = (records: Records, manager: Manager, parts: Parts)
       manager.unshare(recordIn(tenantId, params), relation, subjectOf(subject), write),
 
     whyRecord: async ({ tenantId, params, query }) => {
-      const { type, id } = await existing(tenantId, params, query.relation)
+      const { type, id } = recordIn(tenantId, params, query.relation)
       const caller = await askedAbout(parts, tenantId, query)
       const roles = caller.principal?.roles ?? []
       if (await isInactive(parts, tenantId)) {

@@ -28,6 +28,8 @@ const sharesOf =
   (scope: Scope, params: { type: string; id: string }): FetchPage<Share> =>
   async (page, options) => {
     const { items, next } = await api.listShares({ params, query: { ...scope.query, ...page } }, options)
+    // Shares can outlast their record. With none, this says whether the record exists.
+    if (items.length === 0) await api.getRecord({ params, query: scope.query }, options)
     const described = items.map(async ({ subject, ...rest }) => {
       const name = await nameOfRecord(scope, subject.type, subject.id)
       return { ...rest, subject, whom: describeSubject({ ...subject, id: name }) }

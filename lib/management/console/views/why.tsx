@@ -52,20 +52,22 @@ const AboutPermission = (): VNode => {
 }
 
 const AboutRecord = ({ types }: { types: Types }): VNode => {
+  const { query } = useScope()
   const typeNamed = (wanted: string): RecordType => types.find(({ name }) => name === wanted) ?? types[0]
   return (
     <Inquiry
       tab="record"
       names={['type', 'id']}
       complete={(texts) => ({ ...texts, type: typeNamed(texts.type).name })}
-      ask={({ type, id }, caller, options) =>
-        Promise.all(
+      ask={async ({ type, id }, caller, options) => {
+        await api.getRecord({ params: { type, id }, query }, options)
+        return Promise.all(
           typeNamed(type).relations.map(async (relation) => ({
             relation,
             ...(await api.whyRecord({ params: { type, id }, query: { ...caller, relation } }, options)),
           })),
         )
-      }
+      }}
       inputs={({ texts, set, bind }) => (
         <>
           <Select
