@@ -99,13 +99,13 @@ export const addParts = <Target extends object>(
     featureManager: () => createFeatureManager({ features: parts.features, store }),
     recordManager: () => createRecordManager({ records: checkers.records, store }),
     audit: () => auditOnUse(store),
-    events: () => createEvents(backendOf(store, 'createTenantry'), options.events),
+    events: () => createEvents(backend, options.events),
     contextFor: () => (caller) => contextFor(parts, options.strict, caller),
     transaction:
       () =>
       (work, ...rest) => {
         const bound: Parameters<Store['transaction']>[0] = (open) => {
-          const within = backendOf(store, 'transaction').within(open).store
+          const within = backend.within(open).store
           return work(
             Object.freeze(
               addParts(Object.create(open) as typeof open, within, checkers, options),

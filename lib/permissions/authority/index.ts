@@ -3,7 +3,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { checkContext, type Context, createContext, roleSourceOf } from '../../core/context.js'
 import { denied, show } from '../../core/errors.js'
-import { versionsOf } from '../../core/memo.js'
+import { answersFrom } from '../../core/memo.js'
 import type { Holder } from '../../store/adapter.js'
 import { type Check, refusedForLackOf, type Rule } from '../../store/command.js'
 import { askInsideWrite, type Authority, type Claim } from '../../store/runner.js'
@@ -60,7 +60,7 @@ const createAuthority = (permissions: PermissionChecker, backend: StoreBackend):
   /** Whether the roles of a context came from a directory of the application's own, and not from this store. */
   const hasOwnDirectory = (context: Context): boolean => {
     const source = roleSourceOf(context)
-    return source !== undefined && !versionsOf(source.rolesOf).includes(backend.versions)
+    return source !== undefined && !answersFrom(source.rolesOf, backend.versions)
   }
 
   /** Refuses a caller who has lost a role. One that they have gained counts, since it may deny. */
